@@ -54,14 +54,19 @@ class Page:
 
     def plot(self, name: str, plot: Figure, caption: str) -> None:
         """Add a plot, and also write it as SVG and PDF."""
-        svg = rendered(plot, "svg")
-        plot.set_layout_engine("none")  # it is laid out now
-        self.write(f"figures/{name}.svg", svg)
-        self.write(f"figures/{name}.pdf", rendered(plot, "pdf"))
+        svg = self.write_plot(name, plot)
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
         )
+
+    def write_plot(self, name: str, plot: Figure) -> bytes:
+        """Write a plot as SVG and PDF without showing it on the page, and return the SVG."""
+        svg = rendered(plot, "svg")
+        plot.set_layout_engine("none")  # it is laid out now
+        self.write(f"figures/{name}.svg", svg)
+        self.write(f"figures/{name}.pdf", rendered(plot, "pdf"))
+        return svg
 
     def finish(self) -> Path:
         """Write the page, and return its path."""

@@ -19,8 +19,8 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "
 GREY, RANGE_COLOUR = "#666666", "#d0d0d0"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 DASHES = ("-", "--", "-.", ":")
-PAGE_WIDTH = 9.0
-"""The width of a plot in a report, in inches."""
+COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
+"""The widths of one column and of both columns in an IEEE journal, in inches."""
 
 _FORMATS = ("svg", "pdf", "png")
 
