@@ -1,6 +1,7 @@
 """Measure how good the answers are, against the best known values: python benchmarks/quality.py [NAME ...]"""
 
 import csv
+import runpy
 import sys
 import time
 import warnings
@@ -15,6 +16,10 @@ import pyomo_orpd as orpd
 from pyomo_orpd.algorithms.catalogue import ALGORITHMS
 from pyomo_orpd.cases.bundled import OPF_STUDIES, ORPD_STUDIES, SYSTEMS
 from pyomo_orpd.experiments.papers.protocols import best_known
+
+ROOT = Path(__file__).parent.parent
+sys.path.append(str(ROOT / "tests"))
+from network_states import BAND, DAY, confirm_states  # noqa: E402
 
 
 def _row(label: str, model: Any, solver: str, reference: float, runs: int = 11, **limits: Any) -> str:
@@ -32,6 +37,12 @@ def _study(case: str, solver: str, objective: str = "loss", discrete: bool = Tru
     return _row(label, model, solver, best_known(case, objective, discrete), **limits)
 
 
+def _dispatch(name: str) -> tuple[Any, float]:
+    """A bundled system's model and best known value. Without its emissions, ed13-emission would repeat ed13."""
+    objective = "combined" if name == "ed13-emission" else "cost"
+    return orpd.build_dispatch(name, objective=objective), best_known(name, objective, True)
+
+
 def _solve(model: Any, solver: str, **options: Any) -> str:
     outcome = pyo.SolverFactory(f"orpd.{solver}").solve(model, **{"seed": 1} | options).outcome
     figures = f"{outcome.objective:.10g} in {outcome.seconds:.1f} s, {outcome.details}"
@@ -41,7 +52,9 @@ def _solve(model: Any, solver: str, **options: Any) -> str:
 def ipopt() -> Iterator[str]:
     for objective, discrete in (("loss", False), ("loss", True), ("deviation", False), ("lindex", False)):
         yield from (_study(case, "ipopt", objective, discrete) for case in ORPD_STUDIES)
-    yield from (_row(name, name, "ipopt", best_known(name, "cost", True)) for name in SYSTEMS)
+    for name in SYSTEMS:
+        model, best = _dispatch(name)
+        yield _row(name, model, "ipopt", best)
 
 
 def metaheuristics() -> Iterator[str]:
@@ -93,10 +106,52 @@ def opf() -> Iterator[str]:
         yield f"{case}: the bound is {100 * (1 - orpd.bound(model).lower_bound / best):.4f}% below"
 
 
+def _confirmed(case: str, solver: str, optimum: float, discrete: bool, tables: dict[str, Any], seed: int = 1) -> str:
+    """Solve a study with several states, and have PYPOWER confirm each state."""
+    model = orpd.build_orpd(orpd.study(case, **tables), discrete=discrete)
+    outcome = pyo.SolverFactory(f"orpd.{solver}").solve(model, seed=seed, threads=1).outcome
+    label = f"{case} {solver}, seed {seed}, {outcome.seconds:.0f} s"
+    if not outcome.feasible:
+        return f"{label}: no feasible point"
+    loss = confirm_states(model, **{name: table for name, table in tables.items() if name != "switching"})
+    return f"{label}: {loss:.8g}, gap {100 * (loss / optimum - 1):.4f}%"
+
+
+def outages() -> Iterator[str]:
+    """Each reference is the continuous optimum of a separate CasADi model."""
+    all_but_one = {"outages": {"branches": "all", "skip": [36], "voltage_pu": BAND}}
+    for case, tables, optimum in (
+        ("ieee30", all_but_one, 4.532211),
+        ("ieee30-security", {"outages": {"branches": "all", "voltage_pu": BAND}}, 5.007637),
+        ("ieee118", {"outages": {"branches": [16, 21, 48, 50], "voltage_pu": BAND}}, 108.54098),
+        ("ieee118", {"outages": {"branches": "all", "voltage_pu": BAND, "corrective": ["vg"]}}, 106.0989),
+        ("ieee30", {"scenarios": {"load": [0.6, 0.8, 1.0], "probability": [0.3, 0.5, 0.2]}}, 2.804720),
+    ):
+        yield _confirmed(case, "ipopt", optimum, False, tables)
+    yield from (_confirmed("ieee30", "lshade", 4.532211, False, all_but_one, seed) for seed in range(1, 6))
+
+
+def days() -> Iterator[str]:
+    """Each reference is the day's continuous optimum with free switching."""
+    day = {"periods": {"load": DAY}, "switching": {"max_moves": 4}}
+    yield from (_confirmed("ieee30", solver, 62.9074, True, day) for solver in ("ipopt", "hybrid"))
+    model = orpd.build_orpd(orpd.study("ieee30", **day))
+    yield from (_row("ieee30", model, solver, 62.9074) for solver in ("pso", "lshade"))
+    yield from (_confirmed("ieee118", solver, 1483.768, True, day) for solver in ("hybrid", "pso", "lshade"))
+
+
+def plain_models() -> Iterator[str]:
+    for name in ("heat_and_power", "hydrothermal"):
+        for solver in ("hybrid", "lshade"):
+            yield _solve(runpy.run_path(str(ROOT / "models" / f"{name}.py"))["model"], solver)
+
+
 def hybrid_dispatch() -> Iterator[str]:
+    limits = dict.fromkeys(("ed6", "ed13", "ed15", "ed20", "ed13-emission"), 1)
+    limits |= dict.fromkeys(("ded5", "ded10", "deed10", "ded15-valve"), 8)
     for name in SYSTEMS:
-        seconds = 8 if name in ("ded5", "ded10", "deed10") else 1 if name in ("ed6", "ed13", "ed15", "ed20") else 3
-        yield _row(f"{name} {seconds} s", name, "hybrid", best_known(name, "cost", True), time_limit=seconds)
+        (model, best), seconds = _dispatch(name), limits.get(name, 3)
+        yield _row(f"{name} {seconds} s", model, "hybrid", best, time_limit=seconds)
     for demand, optimum in ((2520, 24169.9177), (1800, 17963.8292)):
         model = orpd.build_dispatch("ed13", demand=demand, losses=False)
         yield _row(f"ed13 {demand} MW lossless 1 s", model, "hybrid", optimum, time_limit=1)
@@ -114,24 +169,20 @@ def bounds() -> Iterator[str]:
 
 
 def proofs() -> Iterator[str]:
-    yield from (_solve(orpd.build_dispatch(name), "global") for name in SYSTEMS if name.startswith("ed"))
+    for name in ("ed6", "ed10-multifuel", "ed13", "ed15", "ed20", "ed40", "ed80", "ed140"):
+        yield _solve(orpd.build_dispatch(name), "global")
     yield _solve(orpd.build_dispatch("ded10"), "global", time_limit=60)
 
 
 def large() -> Iterator[str]:
+    yield _solve(orpd.build_orpd(case_file("case300")), "ipopt")
     for name in ("case300", "case2869pegase"):
-        yield _solve(orpd.build_orpd(case_file(name)), "ipopt")
         yield _solve(orpd.build_orpd(orpd.study(case_file(name), tap_step=0.01)), "hybrid")
-    for name in ("case1354pegase", "case2383wp", "case6468rte", "case9241pegase", "case_ACTIVSg10k", "case13659pegase"):
-        yield _solve(orpd.build_orpd(case_file(name)), "ipopt")
 
 
 def power_flows() -> Iterator[str]:
     errors = {}
-    with (
-        (Path(__file__).parent.parent / "tests/data/power_flow.csv").open() as table,
-        warnings.catch_warnings(action="ignore"),
-    ):
+    with (ROOT / "tests/data/power_flow.csv").open() as table, warnings.catch_warnings(action="ignore"):
         for row in csv.DictReader(table):
             seconds, result = timed(lambda: orpd.check(case_file(row["case"])))  # noqa: B023
             error = max(abs(getattr(result, key) / float(row[key]) - 1) for key in ("loss_mw", "vm_min", "vm_max"))
@@ -147,6 +198,9 @@ MEASURES = (
     large_space,
     hybrid,
     opf,
+    outages,
+    days,
+    plain_models,
     hybrid_dispatch,
     bounds,
     proofs,
