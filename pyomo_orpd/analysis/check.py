@@ -109,11 +109,17 @@ def _dispatch_at_point(system: System, controls: Any, switches: dict[str, Any]) 
     dispatch = DispatchFormulation(build_dispatch(system, **switches))
     if controls is not None:
         dispatch.set_controls(controls)
-    elif dispatch.extras:
-        _load_nearest_feasible_point(dispatch)
+    else:
+        load_base_schedule(dispatch)
+    return dispatch
+
+
+def load_base_schedule(dispatch: DispatchFormulation) -> None:
+    """Move the model's values to a feasible schedule nearby, without regard to cost."""
+    if dispatch.extras:
+        _load_nearest_feasible_point(dispatch.model)
     else:
         _load_feasible_schedule(dispatch.model)
-    return dispatch
 
 
 def _load_feasible_schedule(model: Any) -> None:
@@ -124,12 +130,14 @@ def _load_feasible_schedule(model: Any) -> None:
     problem.load(values)
 
 
-def _load_nearest_feasible_point(dispatch: DispatchFormulation) -> None:
+def _load_nearest_feasible_point(model: Any) -> None:
     """The repair of the outputs alone does not meet a reserve or an emission cap, so IPOPT moves the start."""
-    model = dispatch.model
-    replace_objective(model, sum((each - each.value) ** 2 for each in model.component_data_objects(pyo.Var)))
-    find_solver("ipopt").configure({}).run(Prepared(model))
-    dispatch.declare_objective("cost")
+    nearest = model.clone()
+    variables = list(nearest.component_data_objects(pyo.Var))
+    replace_objective(nearest, sum((each - each.value) ** 2 for each in variables if each.value is not None))
+    find_solver("ipopt").configure({}).run(Prepared(nearest))
+    for variable, moved in zip(model.component_data_objects(pyo.Var), variables, strict=True):
+        variable.set_value(moved.value, skip_validation=True)
 
 
 @singledispatch
