@@ -1,0 +1,1 @@
+"""What a paper about a comparison should cite: the sources of its solvers, cases and tests."""
