@@ -11,7 +11,7 @@ from pyomo_orpd.experiments.experiment import run_experiment
 from pyomo_orpd.experiments.plan import split_at_commas
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.sweeps import with_sweep
-from pyomo_orpd.reporting.tables import friedman_table, summary_table
+from pyomo_orpd.reporting.tables import friedman_table
 from pyomo_orpd.reporting.text_table import TextTable
 
 
@@ -41,7 +41,7 @@ def compare(
 def _comparison_text(results: Results, out: Path | None) -> list[str | TextTable]:
     parts: list[str | TextTable] = []
     for case, info in results.cases.items():
-        parts.append(summary_table(results.summary_of(case), f"{case}: {info.objective}", full=False))
+        parts.append(results.final_values(case, f"{case}: {info.objective}", full=False))
     if len(results.cases) > 1:
         parts.append(friedman_table(results.ranks))
     first_crashes = results.runs.dropna(subset="error").drop_duplicates("solver")

@@ -1,5 +1,6 @@
 """The result that `compare` and `load_comparison` give to a user."""
 
+import textwrap
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,8 +15,12 @@ from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.run_task import record_of
 from pyomo_orpd.experiments.store import CaseInfo
 from pyomo_orpd.models.lookup import formulation_of
+from pyomo_orpd.reporting.html_table import html_table
+from pyomo_orpd.reporting.text_table import TextTable
 from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.solvers.registry import PREFIX
+
+_WIDTH_OF_NOTES = 80
 
 
 class Comparison:
@@ -62,11 +67,18 @@ class Comparison:
             raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror or error}.") from None
 
     def __repr__(self) -> str:
-        last_shown = self.summary.columns.get_loc("certified_gap")  # the columns of effort would not fit
-        return str(self.summary.iloc[:, : last_shown + 1].to_string(index=False))
+        texts = []
+        for table in self._final_values(full=False):
+            cells = pd.DataFrame(table.rows, columns=table.header).to_string(index=False)
+            texts.append("\n".join([table.title, cells, textwrap.fill(table.note, _WIDTH_OF_NOTES)]))
+        return "\n\n".join(texts)
 
     def _repr_html_(self) -> str:
-        return str(self.summary.to_html(index=False, na_rep="-"))
+        return "\n".join(map(html_table, self._final_values(full=True)))
+
+    def _final_values(self, full: bool) -> list[TextTable]:
+        results = self._results
+        return [results.final_values(case, f"{case}: {info.objective}", full) for case, info in results.cases.items()]
 
 
 def of_one_run(model: Any, outcome: Outcome, options: Mapping[str, Any]) -> Comparison:

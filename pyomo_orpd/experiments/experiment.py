@@ -16,11 +16,18 @@ from pyomo_orpd.errors import InputError
 from pyomo_orpd.experiments.cluster import check_scheduler
 from pyomo_orpd.experiments.comparison import Comparison
 from pyomo_orpd.experiments.executors import run_tasks
-from pyomo_orpd.experiments.lower_bounds import add_bound, confirm_bounds_of_runs, drop_contradicted_bounds
+from pyomo_orpd.experiments.lower_bounds import (
+    NOT_ASKED_FOR,
+    add_bound,
+    confirm_bounds_of_runs,
+    drop_contradicted_bounds,
+)
+from pyomo_orpd.experiments.options_used import first_population, options_used
 from pyomo_orpd.experiments.plan import Entrant, Task, fingerprint, plan_tasks, read_entrants, read_models
 from pyomo_orpd.experiments.records import RunRecord
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.store import CaseInfo, Store, open_store
+from pyomo_orpd.models.formulation import CaseFormulation
 from pyomo_orpd.models.lookup import formulation_of
 from pyomo_orpd.schedules.repair import Repair
 from pyomo_orpd.solvers.base import Prepared
@@ -57,6 +64,7 @@ def run_experiment(
         for name, prepared in cases.items()
     }
     descriptions = {label: entrant.description for label, entrant in entrants.items()}
+    options = {label: options_used(entrant.method) for label, entrant in entrants.items()}
     tasks = plan_tasks(cases, entrants, seed, runs)
 
     with ExitStack() as stack:
@@ -80,11 +88,22 @@ def run_experiment(
         if store is not None:
             drop_contradicted_bounds(infos, records.values(), store.folder)
             store.save()
-        if bound:
-            for name in cases:
-                add_bound(infos[name], models[name], [record for record in records.values() if record.case == name])
+        for name, prepared in cases.items():
+            info = infos[name]
+            if bound:
+                add_bound(info, models[name], [record for record in records.values() if record.case == name])
+            elif info.lower_bound is None:
+                info.why_no_bound = info.why_no_bound or NOT_ASKED_FOR
+            sizes = {label: first_population(entrant, prepared) for label, entrant in entrants.items()}
+            info.populations |= {label: size for label, size in sizes.items() if size is not None}
 
-        results = Results([records[task] for task in tasks], infos, descriptions, target_gap, models)
+        planned = [records[task] for task in tasks]
+        versions = {} if store is None else store.versions_of(planned)
+        results = Results(planned, infos, descriptions, target_gap, models, options, versions)
+        for name, each in models.items():
+            # A folder is later loaded without its models. A user's own model loses its start at the next solve.
+            if store is not None or not isinstance(formulation_of(each), CaseFormulation):
+                results.background_of(name)
         if store is not None:
             store.save()
             Comparison(results).report(store.folder)
@@ -113,7 +132,7 @@ def load_experiment(folder: Path, target_gap: float) -> Results:
     drop_contradicted_bounds(store.cases, records, folder)
     cases, solvers = list(store.cases), list(store.solvers)
     records.sort(key=lambda run: (cases.index(run.case), solvers.index(run.solver), run.seed))
-    return Results(records, store.cases, store.solvers, target_gap, models={})
+    return Results(records, store.cases, store.solvers, target_gap, {}, store.options_used, store.versions_of(records))
 
 
 def _prepare(models: Mapping[str, Any], entrants: Mapping[str, Entrant]) -> dict[str, Prepared]:

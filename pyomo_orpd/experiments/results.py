@@ -1,15 +1,20 @@
 """The runs of an experiment and their statistics."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from pyomo_orpd.experiments import statistics
+from pyomo_orpd.experiments.background import Background, background_of
+from pyomo_orpd.experiments.lower_bounds import why_no_bound
 from pyomo_orpd.experiments.records import HISTORY_COLUMNS, RunRecord
 from pyomo_orpd.experiments.store import CaseInfo
+from pyomo_orpd.reporting.tables import Yardsticks, summary_table
+from pyomo_orpd.reporting.text_table import TextTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,10 @@ class Results:
     """How close to the reference value a run must come to reach the target, as a share of that value."""
     models: Mapping[str, Any]
     """The Pyomo model of each case. Runs that are loaded from a folder have none."""
+    options_used: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Every option of each solver, with the defaults. A folder from an earlier version has none."""
+    versions: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The packages that made the runs, if they were stored. Otherwise they are the installed ones."""
 
     @cached_property
     def cases(self) -> dict[str, CaseInfo]:
@@ -70,6 +79,22 @@ class Results:
     def summary_of(self, case: str) -> pd.DataFrame:
         """The summary's rows for one case."""
         return self.summary[self.summary["case"] == case]
+
+    def final_values(self, case: str, title: str, full: bool) -> TextTable:
+        """The summary of one case as people read it. The short form fits a terminal."""
+        info = self.cases[case]
+        ipopt = info.sign * statistics.references(self.groups[case], info.sign, self.ipopt_labels).ipopt
+        bound = math.nan if info.lower_bound is None else info.lower_bound
+        return summary_table(
+            self.summary_of(case), title, full, Yardsticks(info.sign, ipopt, bound, why_no_bound(info))
+        )
+
+    def background_of(self, case: str) -> Background:
+        """What a report needs from a case's model. It is found on first use, unless it was stored."""
+        info = self.cases[case]
+        if info.background is None:
+            info.background = background_of(self.models.get(case), case, info.objective, info.fingerprint)
+        return info.background
 
     def records_of(self, case: str) -> list[RunRecord]:
         """The runs of all solvers on one case."""

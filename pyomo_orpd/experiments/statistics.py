@@ -124,7 +124,7 @@ def rank_tests(groups: Groups, cases: Mapping[str, CaseInfo]) -> pd.DataFrame:
     """Mann-Whitney tests between all solvers with several runs, with Holm's correction within each case."""
     rows: list[list[Any]] = []
     for case, info in cases.items():
-        samples = {solver: _ranked_scores(runs, info.sign) for solver, runs in groups[case].items() if len(runs) > 1}
+        samples = {solver: ranked_scores(runs, info.sign) for solver, runs in groups[case].items() if len(runs) > 1}
         pairs = list(itertools.combinations(samples, 2))
         p_values = np.array([_mann_whitney(samples[first], samples[second]) for first, second in pairs])
         for (first, second), p_value, p_holm in zip(pairs, p_values, holm(p_values), strict=True):
@@ -135,7 +135,7 @@ def rank_tests(groups: Groups, cases: Mapping[str, CaseInfo]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_TEST_COLUMNS)
 
 
-def _ranked_scores(runs: Sequence[RunRecord], sign: float) -> Floats:
+def ranked_scores(runs: Sequence[RunRecord], sign: float) -> Floats:
     """The scores, rounded to the digits that decide a rank."""
     return np.array([float(f"{score:.{RANKED_DIGITS}g}") for score in scores(runs, sign)])
 
@@ -169,7 +169,7 @@ def friedman_ranks(groups: Groups, cases: Mapping[str, CaseInfo]) -> pd.DataFram
     from scipy.stats import friedmanchisquare
 
     medians = {
-        (case, solver): np.median(_ranked_scores(runs, info.sign))
+        (case, solver): np.median(ranked_scores(runs, info.sign))
         for case, info in cases.items()
         for solver, runs in groups[case].items()
     }

@@ -2,17 +2,20 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from pyomo_orpd.cases.formats.control_files import require_format
 from pyomo_orpd.cases.formats.disk import read_json, write_atomically
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.experiments.background import Background
 from pyomo_orpd.experiments.identity.changes import Identity, changed_by_running, find_changes, identify
+from pyomo_orpd.experiments.options_used import options_used
 from pyomo_orpd.experiments.plan import Entrant, Task
 from pyomo_orpd.experiments.records import RunRecord, versions
 from pyomo_orpd.reporting.strict_json import to_json
@@ -32,6 +35,16 @@ class CaseInfo:
     sign: float
     """1 if the objective is minimised, and -1 if it is maximised."""
     lower_bound: float | None = None
+    why_no_bound: str | None = None
+    """A whole sentence, if there is no bound and the reason is known."""
+    background: Background | None = None
+    populations: dict[str, int] = field(default_factory=dict)
+    """The first population of each algorithm that chooses its own, by label."""
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "CaseInfo":
+        background = stored.get("background")
+        return cls(**{**stored, "background": None if background is None else Background.from_json(background)})
 
 
 class Store:
@@ -41,13 +54,18 @@ class Store:
         self.folder = folder
         self.cases: dict[str, CaseInfo] = {}
         self.solvers: dict[str, Identity] = {}
+        self.options_used: dict[str, dict[str, str]] = {}
+        """Every option of each solver, for the report. It plays no part in telling whether a solver has changed."""
+        self.versions: dict[Task, Mapping[str, str]] = {}
+        """The packages that made each run that has been read or added."""
         self._admitted: dict[str, tuple[Entrant, Identity]] = {}
         if os.path.exists(folder / _ABOUT):
             about = read_json(folder / _ABOUT)
             try:
                 require_format(about["format"], FORMAT, folder / _ABOUT)
-                self.cases = {name: CaseInfo(**info) for name, info in about["cases"].items()}
+                self.cases = {name: CaseInfo.from_json(info) for name, info in about["cases"].items()}
                 self.solvers = dict(about["solvers"])
+                self.options_used = dict(about.get("options_used", {}))
             except (KeyError, TypeError, AttributeError) as error:
                 raise InputError(f"{folder / _ABOUT}: not the description of an experiment ({error!r}).") from None
         elif os.path.exists(folder / _RUNS):
@@ -69,6 +87,8 @@ class Store:
         identities = {label: identify(entrant) for label, entrant in entrants.items()}
         for label, entrant in entrants.items():
             self._admit_solver(label, entrant, identities[label])
+        for label, entrant in entrants.items():
+            self.options_used.setdefault(label, options_used(entrant.method))
         self.save()
         self._admitted = {label: (entrant, identities[label]) for label, entrant in entrants.items()}
 
@@ -95,7 +115,7 @@ class Store:
 
     def save(self) -> None:
         """Write the experiment's description."""
-        about = {"format": FORMAT, "cases": self.cases, "solvers": self.solvers}
+        about = {"format": FORMAT, "cases": self.cases, "solvers": self.solvers, "options_used": self.options_used}
         write_atomically(self.folder / _ABOUT, to_json(about, indent=1))
 
     def records(self) -> dict[Task, RunRecord]:
@@ -115,7 +135,9 @@ class Store:
             require_format(stored["format"], FORMAT, Path(place))
             if stored["fingerprint"] != self.cases[stored["case"]].fingerprint:
                 raise InputError(f"{place}: this run belongs to a different model.")
-            return RunRecord.from_json(stored)
+            record = RunRecord.from_json(stored)
+            self.versions[record.task] = dict(stored.get("versions", {}))
+            return record
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -130,6 +152,14 @@ class Store:
             file.write(to_json(about | {"versions": versions()} | record.as_dict()).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
+        self.versions[record.task] = versions()
+
+    def versions_of(self, records: Iterable[RunRecord]) -> dict[str, list[str]]:
+        """Each package's versions among some runs. There are several if the comparison resumed after an upgrade."""
+        found: dict[str, list[str]] = {}
+        for package, version in dict.fromkeys(each for run in records for each in self.versions[run.task].items()):
+            found.setdefault(package, []).append(str(version))
+        return found
 
     def drop_unfinished_line(self) -> None:
         """Cut off the last line if a crash has left it unfinished, so that the next run starts a line."""

@@ -1,7 +1,7 @@
 """An HTML page that needs no other file, and the folder of files that goes with it."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -9,10 +9,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from pyomo_orpd.cases.formats.disk import write_atomically
-from pyomo_orpd.reporting.plots.style import rendered
+from pyomo_orpd.reporting.html_table import html_table
+from pyomo_orpd.reporting.latex import PlotFile, as_key, latex_files
+from pyomo_orpd.reporting.plots.style import COLUMN_WIDTH, rendered
 from pyomo_orpd.reporting.text_table import TextTable
 
-_MOST_ROWS_UNFOLDED = 25
+_LONGEST_TOPIC = 30
 
 
 class Page:
@@ -27,34 +29,50 @@ class Page:
         self._title = ""
         self.tables: list[TextTable] = []
         """The tables on the page so far."""
+        self.topic = ""
+        """What the next tables are about, such as a case. Their LaTeX labels and their files' names begin with it."""
+        self.written: list[str] = []
+        """The names of the files so far."""
+        self._plots: list[PlotFile] = []
+        self._sections: list[str] = []
+        self._place_of_contents: int | None = None
 
     def write(self, name: str, content: str | bytes) -> None:
         """Write a file into the page's folder."""
         write_atomically(self._folder / name, content, self._inputs)
+        self.written.append(name)
 
     def heading(self, level: int, text: str) -> None:
         """Add a heading. The first one is also the page's title."""
         self._title = self._title or text
-        self._parts.append(f"<h{level}>{escape(text)}</h{level}>")
+        anchor = ""
+        if level == 2:
+            anchor = f' id="section-{len(self._sections)}"'
+            self._sections.append(text)
+        self._parts.append(f"<h{level}{anchor}>{escape(text)}</h{level}>")
 
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
+    def definitions(self, meanings: Mapping[str, str]) -> None:
+        """Add a list of names, each with its meaning."""
+        items = (f"<dt>{escape(name)}</dt><dd>{escape(meaning)}</dd>" for name, meaning in meanings.items())
+        self._parts.append(f"<dl>{''.join(items)}</dl>")
+
+    def contents(self) -> None:
+        """Add a list of the page's sections, also of those that are still to come."""
+        self._place_of_contents = len(self._parts)
+
     def table(self, table: TextTable) -> None:
-        """Add a table. A long one is folded until the reader opens it."""
-        self.tables.append(table)
-        opening = "<details open>" if len(table.rows) <= _MOST_ROWS_UNFOLDED else "<details>"
-        head = _row("th", table.header, table.labels)
-        body = "\n".join(_row("td", cells, table.labels) for cells in table.rows)
-        self._parts.append(
-            f"{opening}<summary>{escape(table.title)}</summary>"
-            f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-            f'<p class="note">{escape(table.note)}</p></details>'
-        )
+        """Add a table. It is also written as LaTeX."""
+        key, topic = as_key(table.key or table.title), as_key(self.topic)[:_LONGEST_TOPIC]
+        self.tables.append(table._replace(key=f"{topic}-{key}"))
+        self._parts.append(html_table(table))
 
     def plot(self, name: str, plot: Figure, caption: str) -> None:
         """Add a plot, and also write it as SVG and PDF."""
         svg = self.write_plot(name, plot)
+        self._plots.append(PlotFile(name, caption, is_wide=plot.get_figwidth() > COLUMN_WIDTH))
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
@@ -69,7 +87,12 @@ class Page:
         return svg
 
     def finish(self) -> Path:
-        """Write the page, and return its path."""
+        """Write the page and its LaTeX files, and return the page's path."""
+        for name, text in latex_files(self._title, self.tables, self._plots).items():
+            self.write(name, text)
+        if self._place_of_contents is not None:
+            links = (f'<li><a href="#section-{k}">{escape(text)}</a></li>' for k, text in enumerate(self._sections))
+            self._parts.insert(self._place_of_contents, f"<nav><ul>{''.join(links)}</ul></nav>")
         style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
         head = (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -78,12 +101,3 @@ class Page:
         )
         self.write("report.html", "\n".join([head, *self._parts, "</body></html>\n"]))
         return self._folder / "report.html"
-
-
-def _row(tag: str, cells: list[str], labels: int) -> str:
-    """One row of a table. Its first `labels` cells are set as words, and the others as numbers."""
-    html = ""
-    for column, cell in enumerate(cells):
-        css_class = "word" if column < labels else "figure"
-        html += f'<{tag} class="{css_class}">{escape(cell)}</{tag}>'
-    return f"<tr>{html}</tr>"

@@ -47,13 +47,15 @@ def percent(share: float | None) -> str:
     return f"{100 * share:z.3f}%"  # z: what rounds to zero has no minus sign
 
 
-def numbers(values: Iterable[float | None], digits: int = 7, missing: str = "-") -> list[str]:
+def numbers(values: Iterable[float | None], digits: int = 7, missing: str = "-", like: float = 0.0) -> list[str]:
     """Numbers that are read together, all with the decimals that give the largest about `digits` digits.
 
-    If that would leave the smallest with fewer than two digits, they all get more decimals.
+    If that would leave the smallest with fewer than two digits, they all get more decimals. `like` is a value
+    that decides the decimals in their place, such as the best one.
     """
     listed = [value if value is not None and math.isfinite(value) else None for value in values]
-    exponents = [math.floor(math.log10(abs(value))) for value in listed if value] or [0]
+    deciding = [like] if like and math.isfinite(like) else listed
+    exponents = [math.floor(math.log10(abs(value))) for value in deciding if value] or [0]
     decimals = max(digits - 1 - max(exponents), min(_FEWEST_DECIMALS, digits - 1))
     if 1 - min(exponents) <= _MOST_DECIMALS:  # what is smaller still is a solver's way to say zero
         decimals = max(decimals, 1 - min(exponents))

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from pyomo_orpd.analysis.bound import judge, printed_range
 from pyomo_orpd.analysis.check import check
-from pyomo_orpd.experiments.papers.protocols import best_known
+from pyomo_orpd.experiments.best_known import best_known
 from pyomo_orpd.experiments.papers.readings import has_valve_points
 from pyomo_orpd.experiments.papers.rows import ClaimRow, PrintedClaim
 from pyomo_orpd.experiments.papers.trials import REFERENCE, Bench, Trial

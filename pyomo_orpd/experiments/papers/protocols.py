@@ -7,6 +7,7 @@ from importlib import resources
 from typing import Any
 
 from pyomo_orpd.errors import InputError, suggestion
+from pyomo_orpd.experiments.best_known import best_known as best_known
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ PAPERS = {
                 "Nor does it print a mutation rate. CBBO and BBO each have the rate that did best of five in a short "
                 "trial with other seeds: by the mean objectives on ieee30, and by the violation on ieee118.",
                 "It does not say which map gave its tables. Ours use the logistic map, from random starts.",
-                "It quotes the swarms' figures from another paper. Here they run under its own protocol.",
+                "It quotes the swarms' values from another paper. Here they run under its own protocol.",
             ),
         ),
         Paper(
@@ -160,12 +161,6 @@ def find_paper(name: str) -> Paper:
         if word == paper.name or word.startswith(first_author):
             return paper
     raise InputError(f"Unknown paper '{name}'. {suggestion(word, PAPERS)}")
-
-
-def best_known(case: str, objective: str, discrete: bool) -> float | None:
-    """The best known value on a bundled case. Without one for discrete controls, it is the continuous one."""
-    values = _data("best_known")["values"][case].get(objective, {})
-    return values.get("discrete" if discrete else "continuous", values.get("continuous"))
 
 
 def _data(name: str) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from pyomo_orpd.experiments.papers.protocols import Paper
 from pyomo_orpd.experiments.papers.reproduce import Reproduction
 from pyomo_orpd.experiments.papers.security import FUZZY
 from pyomo_orpd.experiments.papers.trials import Trial
-from pyomo_orpd.reporting.latex import latex
 from pyomo_orpd.reporting.page import Page
 
 
@@ -23,7 +22,6 @@ def write_report(result: Reproduction, folder: Path) -> Path:
         page.heading(2, f"{trial.case}: {trial.objective}")
         _add_convergence(page, result.paper, trial)
         _add_final_values(page, result.paper, trial)
-    page.write("tables.tex", latex(page.tables))
     return page.finish()
 
 

@@ -11,7 +11,7 @@ _SIDE_BY_SIDE = ["Printed", "Our MPSO-DV", "IPOPT"]
 
 def claims_table(paper: Paper, claims: Sequence[ClaimRow]) -> TextTable:
     """Each printed value with its verdict, beside the results of our runs."""
-    labels = ["Case", "Objective", "Solver", "The printed figure is"]
+    labels = ["Case", "Objective", "Solver", "The printed value is"]
     header = [*labels, "Printed", "Our best", "Our mean", "Feasible", "IPOPT", "Best known"]
     rows = [
         [
@@ -92,7 +92,7 @@ def rankings_table(paper: Paper, rankings: Sequence[RankingRow]) -> TextTable:
 
 def readings_table(paper: Paper, readings: Sequence[ReadingRow]) -> TextTable:
     """Each impossible value under the other readings of its problem."""
-    labels = ["Case", "Objective", "Reading", "The printed figure is"]
+    labels = ["Case", "Objective", "Reading", "The printed value is"]
     rows = [
         [
             row["case"],
@@ -106,7 +106,7 @@ def readings_table(paper: Paper, readings: Sequence[ReadingRow]) -> TextTable:
     ]
     header = [*labels, "Printed", f"Our {paper.name}", "L-SHADE", "IPOPT"]
     note = "The best values, with the paper's runs and evaluations."
-    return TextTable("The impossible figures under other readings", header, rows, note, labels=len(labels))
+    return TextTable("The impossible values under other readings", header, rows, note, labels=len(labels))
 
 
 def maps_table(maps: Sequence[MapRow]) -> TextTable:
@@ -163,7 +163,7 @@ def fuzzy_table(objectives: Sequence[FuzzyRow]) -> TextTable:
     """Table 5 of the MPSO-DV paper, beside our values."""
     title = "The fuzzy sum with weights 0.6, 0.2 and 0.2 (table 5)"
     rows = [[row["figure"], *_side_by_side(row)] for row in objectives]
-    return TextTable(title, ["Figure", *_SIDE_BY_SIDE], rows)
+    return TextTable(title, ["Objective", *_SIDE_BY_SIDE], rows)
 
 
 def _order(places: Sequence[Sequence[str]]) -> str:

@@ -1,16 +1,35 @@
-"""The files beside a report's page: their names, and the tables as CSV and LaTeX."""
+"""The files beside a report's page: their names, their list, and the DataFrames as CSV."""
 
 import re
+from fnmatch import fnmatch
 
 import pandas as pd
 
 from pyomo_orpd.cases.formats.tables.sheets import csv_text
 from pyomo_orpd.experiments.results import Results
-from pyomo_orpd.reporting.latex import latex
 from pyomo_orpd.reporting.page import Page
 from pyomo_orpd.reporting.strict_json import to_json
 
 _LONGEST_NAME_IN_FILES = 40
+_LATEX_FILES = {
+    "report.tex": "A two-column document with all the tables and plots. Compile it with pdflatex.",
+    "tables/": "Each table as LaTeX, in a file of its own for \\input.",
+    "tables.tex": "All the tables in one file.",
+}
+# By the pattern of the files' names: what the page calls them, and what they hold.
+_OTHER_FILES = {
+    "figures/*": ("figures/", "The plots, as PDF and SVG."),
+    "references.bib": ("references.bib", "The references, as BibTeX."),
+    "summary.csv": (
+        "summary.csv",
+        "The statistics of each solver, unrounded. Its gaps have other denominators than here.",
+    ),
+    "runs.csv": ("runs.csv", "The result of each run."),
+    "tests.csv": ("tests.csv, ranks.csv", "The rank tests of all pairs of solvers, and the mean ranks."),
+    "*best-settings.csv": ("best-settings.csv", "Every setting of each solver's best run, for each case."),
+    "best-points/*": ("best-points/", "The controls of each solver's best run, for 'pyomo-orpd check --controls'."),
+    "*controls.csv": ("controls.csv", "The controls of the best point, for each case."),
+}
 
 
 def file_prefixes(cases: list[str]) -> dict[str, str]:
@@ -25,13 +44,19 @@ def for_files(name: str) -> str:
 
 
 def write_tables(page: Page, results: Results) -> None:
-    """Write the DataFrames as CSV, and the page's tables as LaTeX."""
+    """Write the DataFrames as CSV."""
     runs = results.runs.drop(columns="controls")
     runs["details"] = runs["details"].map(to_json)
     frames = {"summary": results.summary, "runs": runs, "tests": results.tests, "ranks": results.ranks}
     for name, frame in frames.items():
         page.write(f"{name}.csv", _as_csv(frame))
-    page.write("tables.tex", latex(page.tables))
+
+
+def add_list_of_files(page: Page) -> None:
+    """Say what each file beside the page holds."""
+    present = [about for pattern, about in _OTHER_FILES.items() if any(fnmatch(name, pattern) for name in page.written)]
+    page.heading(2, "Files beside this page")
+    page.definitions(_LATEX_FILES | dict(present))
 
 
 def _as_csv(frame: pd.DataFrame) -> str:
