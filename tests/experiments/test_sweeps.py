@@ -8,8 +8,10 @@ import pyomo_orpd as orpd
 from pyomo_orpd.experiments.plan import read_choices
 from pyomo_orpd.experiments.sensitivity import find_sweeps
 from pyomo_orpd.experiments.sweeps import with_sweep
-from pyomo_orpd.reporting.plots.convergence_and_spread import Trace, convergence_plot
+from pyomo_orpd.reporting.plots.convergence_panels import convergence_panels
+from pyomo_orpd.reporting.plots.median_curves import Scale, Trace, median_curve
 from pyomo_orpd.reporting.plots.sensitivity import sensitivity_plot
+from pyomo_orpd.reporting.plots.style import line_style
 
 
 def test_labels_in_text():
@@ -98,7 +100,8 @@ def test_the_plot_shows_medians_of_a_maximised_objective_and_marks_infeasible_on
 
 def test_long_labels_of_neighbouring_panels_stay_apart():
     labels = [f"niapy:algorithm=DynNpMultiStrategyDifferentialEvolutionMTS:population={size}" for size in range(4)]
-    plot = convergence_plot({label: [Trace(np.ones(1), np.ones(1), 5)] for label in labels}, 1, np.inf, "Evaluations")
+    curves = dict.fromkeys(labels, median_curve([Trace(np.array([1, 5]), np.ones(2), np.zeros(2))]))
+    plot = convergence_panels(curves, dict.fromkeys(labels, line_style(0)), Scale("Cost", 1), "Evaluations", {})
     plot.draw_without_rendering()
     boxes = [axes.title.get_window_extent() for axes in plot.axes]
     assert all(boxes[k].x1 < boxes[k + 1].x0 for k in range(3))

@@ -68,8 +68,9 @@ def solver_citations(results: Results) -> Iterator[Citation]:
         name = results.solvers[label]["method"].removeprefix(PREFIX)
         is_bundled = _is_bundled(name, label, results)
         yield _citation(label, name, runs) if is_bundled else Citation(label, (), "Your own algorithm has no entry.")
-        if name not in _WITHOUT_HANDLING_OPTION and not (is_bundled and name in LIBRARIES):
-            rules.append(str(results.solvers[label]["options"].get("constraints", Handling.constraints)))
+        if name not in _WITHOUT_HANDLING_OPTION:
+            chosen = results.solvers[label]["options"].get("constraints") or Handling.constraints
+            rules += [run.details.get("constraints", chosen) for run in runs]  # a library may follow another rule
     yield from (citation for rule, citation in _HANDLING.items() if rule in rules)
 
 

@@ -1,8 +1,6 @@
 """Plots in the papers' own manner: the objective itself, over the iterations or over the runs."""
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +13,11 @@ from pyomo_orpd.arrays import Floats
 from pyomo_orpd.experiments.papers.security import FUZZY
 from pyomo_orpd.experiments.papers.trials import REFERENCE, Trial
 from pyomo_orpd.models.lookup import formulation_of
-from pyomo_orpd.reporting.plots.style import COLOURS, DASHES, GREY, PAGE_WIDTH, legend_above, new_plot, tidy
+from pyomo_orpd.reporting.plots.objective_axis import IPOPT_LINE
+from pyomo_orpd.reporting.plots.style import PAGE_WIDTH, journal_style, legend_on_top, line_style, new_plot, tidy
 
-_MOST_IN_ONE_ROW = 5
+_MOST_IN_ONE_ROW = 6
+_MARKERS_PER_CURVE = 8
 
 
 def median_convergence_plot(trial: Trial) -> Figure:
@@ -32,16 +32,18 @@ def convergence_of_runs_plot(trial: Trial, solver: str) -> Figure:
     return _convergence_plot(trial, curves)
 
 
+@journal_style
 def final_values_plot(trial: Trial, solvers: list[str]) -> Figure:
     """The final value of each feasible run, by its seed."""
     plot, axes = _new_axes(trial, "Run")
     runs = trial.comparison.runs
-    for solver, style, marker in zip(solvers, _styles(), itertools.cycle("os^v"), strict=False):
+    for solver in solvers:
         own = runs[runs["solver"] == solver]
         values = own["objective"].where(own["feasible"])
         infeasible = values.isna().sum()
         label = f"{solver} ({infeasible} infeasible)" if infeasible else solver
-        axes.plot(own["seed"], values, marker=marker, markersize=4, linewidth=0.8, label=label, **style)
+        style = line_style(list(trial.comparison.summary["solver"]).index(solver))
+        axes.plot(own["seed"], values, linewidth=0.8, label=label, **style)
     return _with_reference(plot, axes, trial)
 
 
@@ -63,18 +65,21 @@ def _scores_by_iteration(trial: Trial, history: pd.DataFrame) -> Floats:
     return np.append(np.inf, scores)[improvements_made]
 
 
+@journal_style
 def _convergence_plot(trial: Trial, curves: Mapping[str, Floats]) -> Figure:
     plot, axes = _new_axes(trial, f"Iteration ({trial.population} evaluations each)")
     iterations = np.arange(1, trial.iterations + 1)
-    for (name, scores), style in zip(curves.items(), _styles(), strict=False):
+    stride = max(trial.iterations // _MARKERS_PER_CURVE, 1)
+    for position, (name, scores) in enumerate(curves.items()):
         label = name if np.isfinite(scores[-1]) else f"{name} (mostly infeasible)"
-        axes.plot(iterations, trial.sign * scores, linewidth=1.6, label=label, **style)
+        staggered = (stride * position // len(curves), stride)
+        axes.plot(iterations, trial.sign * scores, markevery=staggered, label=label, **line_style(position))
     axes.set_xlim(0, trial.iterations)
     return _with_reference(plot, axes, trial)
 
 
 def _new_axes(trial: Trial, x_label: str) -> tuple[Figure, Axes]:
-    plot = new_plot(PAGE_WIDTH)
+    plot = new_plot(PAGE_WIDTH, 2.8)
     y_label = "Fuzzy sum" if trial.objective == FUZZY else formulation_of(trial.model).objective_title()
     axes = tidy(plot.subplots(), x_label, y_label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -82,15 +87,9 @@ def _new_axes(trial: Trial, x_label: str) -> tuple[Figure, Axes]:
     return plot, axes
 
 
-def _styles() -> Iterator[dict[str, Any]]:
-    for colour, dashes in zip(itertools.cycle(COLOURS), itertools.cycle(DASHES)):
-        yield {"color": colour, "linestyle": dashes}
-
-
 def _with_reference(plot: Figure, axes: Axes, trial: Trial) -> Figure:
     """Finish a plot with IPOPT's value and the legend."""
     if np.isfinite(value := trial.result(REFERENCE)["best"]):
-        axes.axhline(value, color=GREY, linewidth=1.0, label="IPOPT")
-    entries = len(axes.lines)
-    legend_above(plot, columns=entries if entries <= _MOST_IN_ONE_ROW else math.ceil(entries / 2))
+        axes.axhline(value, label="IPOPT", **IPOPT_LINE)
+    legend_on_top(plot, {str(line.get_label()): line for line in axes.lines}, _MOST_IN_ONE_ROW)
     return plot

@@ -25,7 +25,7 @@ def add_references(page: Page, results: Results) -> None:
     if not any(citation.remark for citation in citations):
         header, rows = header[:-1], [row[:-1] for row in rows]
     page.heading(2, "References")
-    page.table(TextTable("What to cite", header, rows, note, labels=len(header)))
+    page.table(TextTable("What to cite", header, rows, note, labels=len(header), key="references"))
 
 
 def _of_cases(results: Results) -> Iterator[Citation]:

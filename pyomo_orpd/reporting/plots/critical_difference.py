@@ -11,8 +11,8 @@ from pyomo_orpd.reporting.plots.labels import LINE_HEIGHT, line_count, wrapped
 from pyomo_orpd.reporting.plots.style import BLUE, GREY, SMALL_TEXT_SIZE, journal_style, new_plot
 
 # In inches. The vertical axis counts inches downwards from the axis of the ranks.
-_ABOVE_THE_AXIS, _BETWEEN_BARS, _BETWEEN_NAMES = 0.52, 0.055, 0.03
-_HEIGHT_OF_RULER = 0.25
+_ABOVE_THE_AXIS, _BETWEEN_BARS, _BETWEEN_NAMES = 0.44, 0.055, 0.03
+_HEIGHT_OF_RULER, _MARGINS = 0.25, 0.09
 _LETTERS_PER_INCH_OF_WIDTH = 5.2  # of each name, so that the axis keeps about half of the width
 _BAR_OVERHANG = 0.012  # a share of the axis, which also makes a bar between equal ranks visible
 
@@ -33,7 +33,7 @@ def critical_difference_plot(
     first_row = _BETWEEN_BARS * (len(groups) + 1) + row_height / 2
     depth = first_row + row_height * (rows - 0.5)
 
-    plot = new_plot(width, depth + _ABOVE_THE_AXIS)
+    plot = new_plot(width, depth + _ABOVE_THE_AXIS + _MARGINS)
     axes = plot.subplots()
     _draw_axis(axes, last_rank, depth)
     _draw_ruler(axes, difference, last_rank)
@@ -49,19 +49,21 @@ def critical_difference_plot(
 
 
 def _draw_axis(axes: Axes, last_rank: int, depth: float) -> None:
-    axes.set(xlim=(1, last_rank), ylim=(depth, 0), yticks=[])
+    axes.set(xlim=(1, last_rank), ylim=(depth, -_ABOVE_THE_AXIS), yticks=[])
     axes.spines[["left", "right", "bottom"]].set_visible(False)
+    axes.spines["top"].set_position(("data", 0))
     axes.patch.set_visible(False)
     axes.xaxis.tick_top()
     round_ranks = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(1, last_rank)
     axes.set_xticks([1, *(rank for rank in round_ranks if 1 < rank <= last_rank)])
     axes.tick_params(width=0.6, length=2.5, pad=1)
+    axes.annotate("Mean rank", (1, 0), (-7, 4), textcoords="offset points", ha="right", size=SMALL_TEXT_SIZE)
 
 
 def _draw_ruler(axes: Axes, difference: float, last_rank: int) -> None:
     """Show the critical difference as a length above the axis."""
     fits = 1 + difference <= last_rank
-    text = f"Mean rank; CD = {difference:.2f}" if fits else f"Mean rank; CD = {difference:.2f}, longer than the axis"
+    text = f"CD = {difference:.2f}" if fits else f"CD = {difference:.2f}, longer than the axis"
     height = -_HEIGHT_OF_RULER
     if fits:
         axes.plot([1, 1 + difference], [height] * 2, color="black", linewidth=0.9, marker="|", clip_on=False)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,40 +9,48 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from pyomo_orpd.arrays import Floats
-from pyomo_orpd.reporting.plots.style import COLOURS, DASHES, GREY, PAGE_WIDTH, legend_above, new_plot, plain, tidy
+from pyomo_orpd.reporting.plots.labels import wrapped
+from pyomo_orpd.reporting.plots.objective_axis import IPOPT_LINE
+from pyomo_orpd.reporting.plots.style import PAGE_WIDTH, journal_style, legend_on_top, line_style, new_plot, plain, tidy
 
 Value = float | str
 Curve = Mapping[Value, Floats]
 """The final score of each run, at each value of the option. An infeasible run has an infinite score."""
 
-_MARKERS = "osD^v"
 _RATIO_FOR_LOG_AXIS = 8
 _MOST_NAMED_NUMBERS = 10
-_MOST_LEVEL_LETTERS = 80  # of all names on the axis together
+_LEVEL_LETTERS_PER_INCH = 12  # of all names on the axis together; more are slanted
+_LETTERS_IN_A_LINE = 40
 _MARGIN, _SHIFT_BETWEEN_CURVES = 0.06, 0.008  # shares of the axis; the shift keeps bars from hiding each other
 
 
-def sensitivity_plot(curves: Mapping[str, Curve], option: str, objective: str, sign: float, ipopt: float) -> Figure:
+@journal_style
+def sensitivity_plot(
+    curves: Mapping[str, Curve], option: str, objective: str, sign: float, ipopt: float, width: float = PAGE_WIDTH
+) -> Figure:
     """Medians and quartiles of the objective over an option's values. `sign` turns a score into the objective."""
-    plot = new_plot(PAGE_WIDTH, 3.4 + 0.2 * math.ceil(len(curves) / 3))
+    plot = new_plot(width, 2.5)
     axes = tidy(plot.subplots(), option, objective)
-    places = _set_axis(axes, list(dict.fromkeys(value for curve in curves.values() for value in curve)))
-    styles = zip(cycle(COLOURS), cycle(DASHES), cycle(_MARKERS))
-    for position, ((name, curve), (colour, dashes, marker)) in enumerate(zip(curves.items(), styles, strict=False)):
+    places = _set_axis(axes, list(dict.fromkeys(value for curve in curves.values() for value in curve)), width)
+    for position, (name, curve) in enumerate(curves.items()):
+        style = line_style(position)
+        colour = style["color"]
         values = sorted(curve, key=places.__getitem__)
         x = _shifted(axes, np.array([places[value] for value in values]), position - (len(curves) - 1) / 2)
         lower, median, upper = np.array([_quartiles(curve[value]) for value in values]).T * sign
-        line = "none" if any(isinstance(value, str) for value in places) else dashes
-        axes.plot(x, median, color=colour, linestyle=line, marker=marker, label=plain(name or "Median"))
+        if any(isinstance(value, str) for value in places):
+            style["linestyle"] = "none"  # nothing lies between two names
+        axes.plot(x, median, label=wrapped(name or "Median", _LETTERS_IN_A_LINE), **style)
         axes.vlines(x, lower, np.where(np.isnan(upper), median, upper), color=colour, linewidth=3, alpha=0.35)
         if len(lost := x[np.isnan(median)]):
             axes.plot(lost, np.ones(len(lost)), "x", color=colour, clip_on=False, transform=axes.get_xaxis_transform())
     if math.isfinite(ipopt):
-        axes.axhline(sign * ipopt, color=GREY, linestyle="--", linewidth=1.2, label="IPOPT")
-    axes.ticklabel_format(axis="y", useOffset=False)
+        axes.axhline(sign * ipopt, label="IPOPT", **IPOPT_LINE)
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-7, 12))
     if not np.isfinite(axes.dataLim.intervaly).all():  # nothing is feasible, so any numbers would be made up
         axes.set_yticks([])
-    legend_above(plot, columns=4 if len(curves) <= 3 else 3)
+    handles, labels = axes.get_legend_handles_labels()
+    legend_on_top(plot, dict(zip(labels, handles, strict=True)), most_columns=4)
     return plot
 
 
@@ -54,13 +61,13 @@ def _quartiles(scores: Floats) -> Floats:
     return np.where(np.isfinite(quartiles), quartiles, np.nan)
 
 
-def _set_axis(axes: Axes, values: Sequence[Value]) -> dict[Value, float]:
+def _set_axis(axes: Axes, values: Sequence[Value], width: float) -> dict[Value, float]:
     """Lay out the horizontal axis, and return the place of each value on it."""
     names = [plain(value) if isinstance(value, str) else f"{value:.12g}" for value in values]
     numbers = [value for value in values if not isinstance(value, str)]
     if len(numbers) < len(values):
         axes.set_xlim(-0.5, len(values) - 0.5)
-        slanted = max(map(len, names)) * len(names) > _MOST_LEVEL_LETTERS
+        slanted = max(map(len, names)) * len(names) > _LEVEL_LETTERS_PER_INCH * width
         axes.set_xticks(range(len(values)), names, rotation=35 if slanted else 0, ha="right" if slanted else "center")
         return {value: place for place, value in enumerate(values)}
     low, high = min(numbers), max(numbers)

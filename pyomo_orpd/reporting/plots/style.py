@@ -25,6 +25,10 @@ COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
 TEXT_SIZE, SMALL_TEXT_SIZE = 8, 7
 """In points, at those widths. Labels and titles have the first size, and ticks and legends have the second."""
 
+# The lengths of these three have no common factor, so that their combinations repeat late.
+_LINE_COLOURS = (*COLOURS, "#4B2E83")
+_LINE_DASHES = (*DASHES, (0, (5, 1.2, 1, 1.2, 1, 1.2)))
+_MARKERS = "os^Dvx<+>p*h"
 _FORMATS = ("svg", "pdf", "png")
 _PNG_DOTS_PER_INCH = 300
 _JOURNAL_SETTINGS: dict[Any, Any] = {
@@ -89,6 +93,18 @@ def new_plot(width: float = COLUMN_WIDTH, height: float = 2.6) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def line_style(position: int) -> dict[str, Any]:
+    """The look of one of many lines. Any two of the first 60 differ in their dashes or marker, so also in grey."""
+    return {
+        "color": _LINE_COLOURS[position % len(_LINE_COLOURS)],
+        "linestyle": _LINE_DASHES[position % len(_LINE_DASHES)],
+        "marker": _MARKERS[position % len(_MARKERS)],
+        "markersize": 3.6,
+        "markerfacecolor": "white",
+        "markeredgewidth": 0.8,
+    }
+
+
 def tidy(axes: Axes, x: str = "", y: str = "") -> Axes:
     """Give axes their labels, a light grid and an open frame."""
     axes.spines[["top", "right"]].set_visible(False)
@@ -122,6 +138,11 @@ def fitted_legend(plot: Figure, entries: Mapping[str, Any], most_columns: int) -
             break
         legend.remove()
     return float(height)
+
+
+def legend_on_top(plot: Figure, entries: Mapping[str, Any], most_columns: int) -> None:
+    """Put a legend above the plot, and make the plot higher by as much, so that its axes keep their size."""
+    plot.set_figheight(plot.get_figheight() + fitted_legend(plot, entries, most_columns))
 
 
 def rendered(plot: Figure, file_format: str) -> bytes:
