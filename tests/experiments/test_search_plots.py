@@ -1,6 +1,7 @@
 """The convergence and spread plots: what they draw, and whether it can be read in a journal."""
 
 import io
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -109,7 +110,10 @@ def test_a_solver_keeps_its_style_from_case_to_case():
 def test_many_solvers_with_long_labels_fit_a_column():
     labels = [f"_niapy:algorithm=DynNpMultiStrategy$x^2$:population={size}" for size in range(200)]
     page = page_of([run(label, 0, 300 - size) for size, label in enumerate(labels)])
-    assert "the 32 best of 200 solvers" in page.captions["convergence"]
+    shown = legend_of(page.plots["convergence"])
+    assert f"the {len(shown)} best of 200 solvers" in page.captions["convergence"]
+    assert len(shown) > 10
+    assert shown[0].replace("\n", "").endswith("population=199: 101.00")
     assert set(pd.read_csv(io.StringIO(page.files["figures/convergence.csv"]))["solver"]) == set(labels)
     assert_text_fits(page.plots["convergence-column"])
     assert page.plots["convergence-column"].get_figheight() < 9.5  # the height of a page
@@ -150,6 +154,11 @@ def test_a_curve_ends_at_the_verified_value():
     polished = RunRecord("grid", "pso", 0, 3.0, True, 0.0, 1000, 2.0, "budget", history=run("pso", 0, 4).history)
     without_history = RunRecord("grid", "global", 0, 2.5, True, 0.0, 0, 1.0, "global_optimum")
     assert legend_of(page_of([polished, without_history]).plots["convergence"]) == ["global: 2.5000", "pso: 3.0000"]
+
+
+def test_the_caption_admits_work_that_the_axis_does_not_count():
+    hybrid = replace(run("hybrid", 0, 1), details={"ipopt_iterations": 50})
+    assert "not count the work of IPOPT within hybrid." in page_of([hybrid, run("pso", 0, 2)]).captions["convergence"]
 
 
 SCORES = st.floats(-1e7, 1e7).map(lambda score: round(score, 6))

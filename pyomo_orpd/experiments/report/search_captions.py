@@ -10,7 +10,7 @@ from pyomo_orpd.reporting.plots.median_curves import Scale
 from pyomo_orpd.reporting.plots.objective_axis import value_text
 
 
-def convergence(case: str, searches: RunsBySolver, curves: Curves, scale: Scale) -> str:
+def convergence(case: str, searches: RunsBySolver, curves: Curves, scale: Scale, effort: str) -> str:
     counts = sorted({len(runs) for runs in searches.values()})
     is_median = counts != [1]
     sentences = [f"Convergence on {case}."]
@@ -26,6 +26,9 @@ def convergence(case: str, searches: RunsBySolver, curves: Curves, scale: Scale)
     if shows_violation(curves):
         where = "The lower panel shows" if has_feasible_part(curves) else "The plot shows"
         sentences.append(f"{where} the least constraint violation so far, while no point is feasible.")
+    refined = [solver for solver, runs in searches.items() if any("ipopt_iterations" in run.details for run in runs)]
+    if refined and effort == "evaluations":
+        sentences.append(f"The evaluations do not count the work of IPOPT within {', '.join(refined)}.")
     sentences += _failures(searches, curves)
     if not has_feasible_part(curves) and math.isfinite(scale.ipopt):
         sentences.append(f"IPOPT found a feasible point, with the value {value_text(scale.ipopt, scale)}.")

@@ -15,15 +15,21 @@ from pyomo_orpd.experiments.report.files import for_files
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.sensitivity import find_sweeps
 from pyomo_orpd.reporting.page import Page
-from pyomo_orpd.reporting.plots.convergence import Curves, Styles, convergence_plot, has_feasible_part, shows_violation
+from pyomo_orpd.reporting.plots.convergence import (
+    Curves,
+    Styles,
+    convergence_plot,
+    fitting_the_legend,
+    has_feasible_part,
+    shows_violation,
+)
 from pyomo_orpd.reporting.plots.convergence_panels import convergence_panels
 from pyomo_orpd.reporting.plots.median_curves import Scale, Trace, median_curve
 from pyomo_orpd.reporting.plots.sensitivity import sensitivity_plot
 from pyomo_orpd.reporting.plots.spread import spread_plot
 from pyomo_orpd.reporting.plots.style import line_style
 
-# With hundreds of solvers, these keep the plots readable.
-_MOST_SOLVERS_IN_A_PLOT, _MOST_NAMES_IN_A_PLOT = 32, 24
+_MOST_NAMES_IN_A_PLOT = 24  # of a sweep
 
 
 def add_searches(page: Page, results: Results, case: str, prefix: str) -> None:
@@ -42,7 +48,7 @@ def add_searches(page: Page, results: Results, case: str, prefix: str) -> None:
     choice = search_captions.choice(len(shown), len(searches))
     if has_feasible_part(curves) or shows_violation(curves):
         draw = partial(convergence_plot, curves, styles, scale, effort.capitalize())
-        caption = search_captions.convergence(case, shown, curves, scale)
+        caption = search_captions.convergence(case, shown, curves, scale, effort)
         add_at_both_widths(page, f"{prefix}convergence", draw, caption + choice)
     else:
         page.paragraph(search_captions.nothing_to_plot(searches))
@@ -103,7 +109,7 @@ def _searches(results: Results, case: str) -> statistics.RunsBySolver:
 
 def _leaders(results: Results, case: str) -> list[str]:
     """The solvers that the plots of a case show, with the best first."""
-    return best_first(_searches(results, case), results.cases[case].sign)[:_MOST_SOLVERS_IN_A_PLOT]
+    return fitting_the_legend(best_first(_searches(results, case), results.cases[case].sign))
 
 
 def _styles(results: Results) -> Styles:

@@ -1,7 +1,7 @@
 """The convergence plot of a paper: the median curves of all solvers on one axis."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from pyomo_orpd.arrays import Floats
-from pyomo_orpd.reporting.plots.labels import wrapped
+from pyomo_orpd.reporting.plots.labels import line_count, wrapped
 from pyomo_orpd.reporting.plots.median_curves import MedianCurve, Scale
 from pyomo_orpd.reporting.plots.objective_axis import (
     Span,
@@ -35,7 +35,7 @@ Curves = Mapping[str, MedianCurve]
 Styles = Mapping[str, Mapping[str, Any]]
 
 _OBJECTIVE_HEIGHT, _VIOLATION_HEIGHT, _EFFORT_LABEL_HEIGHT = 2.1, 1.1, 0.35  # inches
-_LETTERS_IN_LEGEND = 40
+_LETTERS_IN_LEGEND, _MOST_LINES_IN_LEGEND = 46, 40  # with more, the plot would not fit a column
 _MARKERS_PER_CURVE = 6
 _BRIEF = 0.03  # a share of the effort; a violation that ends sooner gets no panel
 _CROWDED = 0.08  # a share of the axis; if the better final values lie within it, they are also shown enlarged
@@ -56,7 +56,7 @@ def convergence_plot(curves: Curves, styles: Styles, scale: Scale, effort_name: 
     close_up = enlarged_span(curves, scale) if width > COLUMN_WIDTH else None
     plot = new_plot(width, sum(heights.values()) + _EFFORT_LABEL_HEIGHT)
     panels = plot.subplot_mosaic(
-        [[name, "enlarged"] if close_up else [name] for name in heights],  # type: ignore[arg-type]
+        [[name, "enlarged"] if close_up else [name] for name in heights],
         height_ratios=list(heights.values()),
         width_ratios=[3, 1] if close_up else [1],
     )
@@ -91,6 +91,12 @@ def convergence_plot(curves: Curves, styles: Styles, scale: Scale, effort_name: 
     plot.align_ylabels()
     legend_on_top(plot, entries, most_columns=6)
     return plot
+
+
+def fitting_the_legend(solvers: Sequence[str]) -> list[str]:
+    """As many of the first solvers as the legend has room for. Long labels take several lines."""
+    lines = np.cumsum([line_count(wrapped(f"{solver}: infeasible", _LETTERS_IN_LEGEND)) for solver in solvers])
+    return list(solvers[: max(np.count_nonzero(lines <= _MOST_LINES_IN_LEGEND), 1)])
 
 
 def has_feasible_part(curves: Curves) -> bool:

@@ -133,11 +133,11 @@ def fitted_legend(plot: Figure, entries: Mapping[str, Any], most_columns: int) -
     """Put a legend above the plot, in as many columns as fit its width. Returns the legend's height in inches."""
     for columns in range(max(min(most_columns, len(entries)), 1), 0, -1):
         legend = plot.legend(entries.values(), entries.keys(), ncols=columns, **_LEGEND_LOOK)
-        width, height = legend.get_window_extent().size / plot.dpi
-        if width <= plot.get_figwidth() - _LEGEND_MARGIN or columns == 1:
+        box = legend.get_window_extent()
+        if box.width / plot.dpi <= plot.get_figwidth() - _LEGEND_MARGIN or columns == 1:
             break
         legend.remove()
-    return float(height)
+    return float(box.height / plot.dpi)
 
 
 def legend_on_top(plot: Figure, entries: Mapping[str, Any], most_columns: int) -> None:
