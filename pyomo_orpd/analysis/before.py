@@ -50,6 +50,8 @@ class Before:
     controls: Mapping[str, Any]
     voltages: Mapping[int, float] | None = None
     """Those of a network, in its first state."""
+    between_steps: int = 0
+    """How many settings lie between two steps. That does not count as a broken limit."""
 
     @property
     def feasible(self) -> bool:
@@ -104,7 +106,8 @@ def _network_before(network: NetworkFormulation) -> Before:
     if _solve_own_equations(network):
         result = check_network(network, Strictness())
     objective = _objective_value(network.model)
-    return Before("Before", description, objective, len(result.violations), result.controls, network.bus_voltages())
+    broken, between_steps = len(result.violations), len(result.off_grid) if network.is_discrete else 0
+    return Before("Before", description, objective, broken, result.controls, network.bus_voltages(), between_steps)
 
 
 def _load_present_settings(point: OperatingPoint) -> None:
@@ -174,7 +177,8 @@ def _count_broken(limits: Iterable[Limit]) -> int:
 def _own_equations(formulation: CaseFormulation[Any]) -> tuple[list[Any], list[Any]]:
     """The user's equalities, and the user's variables that they determine. Both are empty unless they match."""
     own = {id(each) for each in formulation.own_variables().values()}
-    equations, unknowns = [], {}
+    equations: list[Any] = []
+    unknowns: dict[int, Any] = {}
     for constraint in formulation.own_members(pyo.Constraint) if own else ():
         if constraint.active and constraint.equality:
             found = {id(each): each for each in identify_variables(constraint.body) if id(each) in own}

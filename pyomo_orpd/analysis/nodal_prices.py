@@ -1,7 +1,5 @@
 """What one more MW or MVAr of load at each bus adds to the objective."""
 
-import math
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
@@ -9,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pyomo_orpd import clock
+from pyomo_orpd.analysis.nearby_optimum import Suffixes, nearby_optimum
 from pyomo_orpd.errors import InputError, NoFeasiblePoint
 from pyomo_orpd.models.formulation import Formulation
 from pyomo_orpd.models.lookup import formulation_of
@@ -17,13 +15,6 @@ from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES
 from pyomo_orpd.models.network.state_results import supply_of
-from pyomo_orpd.solvers.base import Prepared
-from pyomo_orpd.solvers.ipopt.multipliers import multiplier_suffixes
-from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
-from pyomo_orpd.solvers.ipopt.switching import rounding_for
-from pyomo_orpd.solvers.registry import find_solver
-
-Suffixes = Mapping[str, list[tuple[Any, float]]]
 
 
 @dataclass(frozen=True)
@@ -51,25 +42,9 @@ def _prices(formulation: Formulation) -> Prices:
 
 @_prices.register
 def _prices_of_network(network: NetworkFormulation) -> Prices:
-    model = network.model
-    integers = [each for each in model.component_data_objects(pyo.Var) if each.is_integer() and not each.fixed]
-    for variable in integers:
-        variable.fixed = True
-    try:
-        suffixes = _multipliers(Prepared(model))
-    finally:
-        for variable in integers:
-            variable.fixed = False
-    if "dual" not in suffixes:
+    if (optimum := nearby_optimum(network.model)) is None:
         raise NoFeasiblePoint(f"{network.name} has no prices: no feasible point was found near its present one.")
-    return prices_from(network, suffixes)
-
-
-def _multipliers(prepared: Prepared) -> Suffixes:
-    if prepared.split is not None:
-        return find_solver("ipopt").configure({}).search(prepared, 0, clock.now(), math.inf).suffixes
-    point = rounding_for(LocalSolver(prepared.problem, prepared.smooth, {}, math.inf)).refine(prepared.start)
-    return multiplier_suffixes(prepared.problem, prepared.smooth, point) if point.feasible else {}
+    return prices_from(network, optimum.suffixes)
 
 
 def prices_from(network: NetworkFormulation, suffixes: Suffixes) -> Prices:

@@ -7,8 +7,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pyomo_orpd.models.formulation import CaseFormulation
-from pyomo_orpd.models.limits import Limit, nearer_side
+from pyomo_orpd.models.formulation import CaseFormulation, Formulation
+from pyomo_orpd.models.limits import Limit, Reading, nearer_side
 from pyomo_orpd.pyomo_values import evaluate
 
 
@@ -28,6 +28,19 @@ def own_limits(formulation: CaseFormulation[Any], stated: Collection[int] | None
             whole = nearer_side(f"integrality of {name}", variable.value, (nearest, nearest), "")
             if variable.is_integer() and whole.is_broken:
                 yield whole
+
+
+def all_readings(formulation: Formulation) -> list[Reading]:
+    """The builder's limits, and then the user's constraints and bounds. In a user's own model there are only those."""
+    readings = list(formulation.readings())
+    stated = {id(part) for reading in readings for part in reading.parts}
+    for constraint in formulation.own_members(pyo.Constraint):
+        if constraint.active and id(constraint) not in stated:
+            readings.append(Reading(_constraint_limit(constraint), (constraint,)))
+    for variable in formulation.own_members(pyo.Var):
+        if not variable.fixed and variable.value is not None and id(variable) not in stated:
+            readings.append(Reading(nearer_side(variable.name, variable.value, variable.bounds, ""), (variable,)))
+    return readings
 
 
 def _constraint_limit(constraint: Any) -> Limit:

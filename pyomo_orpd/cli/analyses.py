@@ -45,7 +45,7 @@ def pareto(
     seed: int, max_evaluations: int | None, time_limit: float | None, option: list[str] | None, plot: Path | None,
 ) -> Answer:  # fmt: skip
     if flags.objective is not None:
-        raise InputError("--objective does not apply to pareto, which takes its two figures as arguments.")
+        raise InputError("--objective does not apply to pareto, which takes its two objectives as arguments.")
     _check_plot(plot)
     options: dict[str, Any] = {"seed": seed, "max_evaluations": max_evaluations, "time_limit": time_limit}
     options |= pairs(option, "--option")

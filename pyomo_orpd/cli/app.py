@@ -144,7 +144,7 @@ def bound(
 @with_model_flags
 def pareto(
     case: Case,
-    first: Annotated[str, Argument(help="A figure, such as loss or cost.")],
+    first: Annotated[str, Argument(help="An objective, such as loss or cost.")],
     second: Annotated[str, Argument(help="Another, such as lindex or emission.")],
     flags: ModelFlags,
     solver: Annotated[str, Option(help="See 'list'; or nsga2, which finds the whole front in one run.")] = "ipopt",

@@ -26,6 +26,8 @@ from pyomo_orpd.reporting.text_table import TextTable
 from pyomo_orpd.solvers.library_options import optimisers
 from pyomo_orpd.solvers.registry import SOLVERS
 
+_HEADINGS = {"figure": "Objective"}
+
 
 def list_all(library: str | None) -> Answer:
     if library is not None:
@@ -51,7 +53,7 @@ def _list_optimisers(library: str) -> Answer:
 
 
 def _table(title: str, rows: list[dict[str, str]]) -> TextTable:
-    header = [key.capitalize() for key in rows[0]]
+    header = [_HEADINGS.get(key, key.capitalize()) for key in rows[0]]
     return TextTable(title.capitalize(), header, [list(row.values()) for row in rows], labels=len(header))
 
 

@@ -27,7 +27,7 @@ from pyomo_orpd.reporting.point_tables import limit_tables, schedule_tables
 from pyomo_orpd.reporting.state_tables import outage_summary, outage_tables, state_tables
 from pyomo_orpd.reporting.text_table import TextTable, number
 
-_HEADER = ["Figure", "Value"]
+_HEADER = ["Quantity", "Value"]
 _MOST_OUTAGES = 50
 
 
@@ -47,7 +47,10 @@ def check(
             "--area and --stress do not apply to check: use the loadability command, or a study with areas."
         )
     if (flags.objective, flags.weight, flags.membership) != (None, None, None) or flags.fuzzy:
-        warnings.warn("The flags of an objective are used only with --claim: a point gets every figure.", stacklevel=2)
+        warnings.warn(
+            "The flags of an objective are used only with --claim: a point gets the value of every objective.",
+            stacklevel=2,
+        )
     result = check_point(
         data, controls, discrete=discrete, outages=outages, reactive_limits=reactive_limits, **switches(flags)
     )

@@ -37,14 +37,14 @@ def _flag(panel: str, text: str, *names: str) -> Any:
 @dataclass(frozen=True)
 class ModelFlags:
     objective: Annotated[
-        str | None, _flag("Objective", "A figure (see 'list'), or a weighted sum: loss=0.7,lindex=30.")
+        str | None, _flag("Objective", "An objective (see 'list'), or a weighted sum: loss=0.7,lindex=30.")
     ] = None
     fuzzy: Annotated[
-        bool, _flag("Objective", "Scale each figure of the sum from 0 (best) to 1 (worst).", "--fuzzy")
+        bool, _flag("Objective", "Scale each objective of the sum from 0 (best) to 1 (worst).", "--fuzzy")
     ] = False
     membership: Annotated[
         list[str] | None,
-        _flag("Objective", "A figure's fuzzy bounds, as loss=4.9:6.3; by default from the payoff table."),
+        _flag("Objective", "An objective's fuzzy bounds, as loss=4.9:6.3; by default from the payoff table."),
     ] = None
     opf: Annotated[bool, _flag("Networks", "Optimal power flow: the outputs are free, at a cost.", "--opf")] = False
     continuous: Annotated[bool, _flag("Networks", "Let taps and shunts move between their steps.", "--continuous")] = (

@@ -1,9 +1,7 @@
 """What surrounds every command: clean output, warnings, errors and the exit status."""
 
 import importlib.util
-import io
 import os
-import re
 import sys
 import traceback
 import warnings
@@ -15,12 +13,9 @@ from typing import Any, TextIO
 
 import cloudpickle
 from numba.core import event
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text as PlainText
 
 from pyomo_orpd import progress
+from pyomo_orpd.cli.terminal import message_text, rendered
 from pyomo_orpd.errors import InputError, NoFeasiblePoint
 from pyomo_orpd.relaxations.contradiction import Contradiction
 from pyomo_orpd.reporting.strict_json import to_json
@@ -90,7 +85,7 @@ def run(command: Callable[[], Answer], as_json: bool, algorithm_files: list[Path
     if as_json:
         text = to_json(answer.data | ({"warnings": warned} if warned else {})) + "\n"
     else:
-        text = "\n".join(map(_rendered, parts))
+        text = "\n".join(map(rendered, parts))
     if not _print(text):
         return BAD_INPUT
     return DONE if answer.feasible else INFEASIBLE
@@ -119,50 +114,11 @@ def _abandon(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
-def _printable(text: str) -> str:
-    """A name from a file must not steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-
-
 def _tell(message: str) -> None:
     try:
-        print(_printable(message), file=sys.stderr, flush=True)
+        print(message_text(message), file=sys.stderr, flush=True)
     except OSError:  # a lost message is no reason to lose the work
         _abandon(sys.stderr)
-
-
-def _rendered(part: str | TextTable) -> str:
-    """The text of a paragraph or table, styled for standard output."""
-    screen = Console()
-    buffer = io.TextIOWrapper(io.BytesIO(), screen.encoding, errors="replace", newline="")
-    width = screen.width if screen.is_terminal else 240
-    console = Console(file=buffer, force_terminal=screen.is_terminal, width=width, highlight=False)
-    if isinstance(part, str):
-        console.print(PlainText(_printable(part)), soft_wrap=True)
-    else:
-        _draw_table(part, console)
-    buffer.seek(0)
-    return buffer.read()
-
-
-def _draw_table(part: TextTable, console: Console) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for k, heading in enumerate(part.header):
-        # A figure is never cut short: in a narrow terminal its heading wraps.
-        widest = max([*map(len, heading.split()), *(len(row[k]) for row in part.rows)], default=0)
-        figures = k >= part.labels
-        table.add_column(
-            PlainText(_printable(heading)),
-            justify="right" if figures else "left",
-            overflow="fold",
-            min_width=widest if figures else min(widest, 10),
-        )
-    for row in part.rows:
-        table.add_row(*(PlainText(_printable(cell)) for cell in row))
-    console.print(PlainText(_printable(part.title), style="bold"))
-    console.print(table, crop=False)
-    if part.note:
-        console.print(PlainText(part.note, style="dim"))
 
 
 @contextmanager

@@ -37,9 +37,9 @@ def hour_tables(system: System, result: Mapping[str, Any], price_unit: str = "$/
     if system.is_thermal:
         return [prices]
     totals = hourly_totals(result)
-    supplies = enumerate(zip(*totals.values(), strict=True), 1)
+    supplies = enumerate(zip(system.demand, *totals.values(), strict=True), 1)
     rows = [[str(hour), *(f"{value:z.1f}" for value in values)] for hour, values in supplies]
-    return [TextTable("Supply (MW)", ["Hour", *totals], rows, labels=0), prices]
+    return [TextTable("Supply (MW)", ["Hour", "Demand", *totals], rows, labels=0), prices]
 
 
 def _price(price: float | None) -> str:

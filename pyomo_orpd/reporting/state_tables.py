@@ -71,12 +71,15 @@ def outage_summary(outages: Sequence[Any], splitting: Sequence[int], network: Ne
 def varying_setting_tables(network: NetworkFormulation, controls: Mapping[str, Any]) -> list[TextTable]:
     """The settings that differ between the periods or scenarios, and the corrective actions after outages."""
     states = controls.get("states", {})
-    return [*_timeline_tables(network, states), *_correction_tables(network, states)]
+    return [*setting_tables_by_state(network, states), *correction_tables(network, states)]
 
 
-def _timeline_tables(network: NetworkFormulation, states: Mapping[str, Any]) -> list[TextTable]:
+def setting_tables_by_state(
+    network: NetworkFormulation, states: Mapping[str, Any], with_switched: bool = True
+) -> list[TextTable]:
+    """The settings that differ between the periods or scenarios. `states` has the controls of each state."""
     names, tables = [point.state.name for point in network.intact_points if point.state.name in states], []
-    for decision in network.point.decisions():
+    for decision in (each for each in network.point.decisions() if with_switched or not each.is_switched):
         series = {key: [states[name][decision.name][key] for name in names] for key in decision.controls if names}
         varying = [key for key, values in series.items() if max(values) - min(values) > SAME_SETTING]
         wording, shown = decision.wording, varying[:_MOST_SETTINGS]
@@ -97,7 +100,9 @@ def _cell(values: Sequence[float], k: int, decimals: int) -> str:
     return "" if stays else f"{values[k]:z.{decimals}f}"
 
 
-def _correction_tables(network: NetworkFormulation, states: Mapping[str, Any]) -> list[TextTable]:
+def correction_tables(
+    network: NetworkFormulation, states: Mapping[str, Any], most: int = _MOST_CORRECTIONS
+) -> list[TextTable]:
     """For each outage that needs any: how many settings it changes, and the largest change against its range."""
     found = []
     for point in network.points:
@@ -117,10 +122,6 @@ def _correction_tables(network: NetworkFormulation, states: Mapping[str, Any]) -
             share, cells = max(changes)
             found.append((share, [point.state.name, cells[0], str(len(changes)), *cells[1:]]))
     rows = [row for _, row in sorted(found, key=lambda each: -each[0])]
-    note = (
-        f"And {len(rows) - _MOST_CORRECTIONS} more outages; the saved controls have all."
-        if len(rows) > _MOST_CORRECTIONS
-        else ""
-    )
+    note = f"And {len(rows) - most} more outages; the saved controls have all." if len(rows) > most else ""
     header = ["Outage", "Largest change", "Changes", "From", "To"]
-    return [TextTable("Corrective actions", header, rows[:_MOST_CORRECTIONS], note, 2)] if rows else []
+    return [TextTable("Corrective actions", header, rows[:most], note, 2)] if rows else []

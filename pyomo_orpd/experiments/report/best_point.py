@@ -30,6 +30,10 @@ from pyomo_orpd.reporting.point_tables import limit_tables
 from pyomo_orpd.reporting.state_tables import outage_summary, outage_tables, state_tables, varying_setting_tables
 from pyomo_orpd.reporting.text_table import number
 
+SCHEDULE_CAPTION = (
+    "The schedule: the outputs stacked up to the demand, the marginal price, and the output of each unit."
+)
+
 
 def input_files_of(models: Iterable[Any]) -> list[Path]:
     """The files from which the models' cases were read. A report must not overwrite them."""
@@ -67,7 +71,7 @@ def _add_schedule(dispatch: DispatchFormulation, page: Page, best: RunRecord, pr
         return
     result, price_unit = {"controls": controls, **hourly_results(at_best)}, dispatch.price_unit()
     system = replace(dispatch.case, demand=tuple(map(value_of, dispatch.model.demand.values())))
-    page.plot(f"{prefix}schedule", schedule_plot(system, result, price_unit), "The schedule.")
+    page.plot(f"{prefix}schedule", schedule_plot(system, result, price_unit), SCHEDULE_CAPTION)
     for table in hour_tables(system, result, price_unit):
         page.table(table)
 
