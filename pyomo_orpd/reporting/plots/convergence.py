@@ -96,7 +96,7 @@ def convergence_plot(curves: Curves, styles: Styles, scale: Scale, effort_name: 
 def fitting_the_legend(solvers: Sequence[str]) -> list[str]:
     """As many of the first solvers as the legend has room for. Long labels take several lines."""
     lines = np.cumsum([line_count(wrapped(f"{solver}: infeasible", _LETTERS_IN_LEGEND)) for solver in solvers])
-    return list(solvers[: max(np.count_nonzero(lines <= _MOST_LINES_IN_LEGEND), 1)])
+    return list(solvers[: max(int(np.count_nonzero(lines <= _MOST_LINES_IN_LEGEND)), 1)])
 
 
 def has_feasible_part(curves: Curves) -> bool:
