@@ -55,7 +55,7 @@ def summarise(
     for case, info in cases.items():
         reference = references(groups[case], info.sign, ipopt_labels)
         aim = reference.ipopt if np.isfinite(reference.ipopt) else reference.best
-        target = aim + target_gap * abs(aim)
+        target = aim + target_gap * abs(aim) if np.isfinite(aim) else aim
         for solver, runs in groups[case].items():
             rows.append(
                 {"case": case, "solver": solver}
@@ -168,13 +168,12 @@ def friedman_ranks(groups: Groups, cases: Mapping[str, CaseInfo]) -> pd.DataFram
     """Mean ranks of the median runs over the cases; and Friedman's test, given three solvers and two cases."""
     from scipy.stats import friedmanchisquare
 
-    medians = {
-        (case, solver): np.median(ranked_scores(runs, info.sign))
+    medians = [
+        {solver: np.median(ranked_scores(runs, info.sign)) for solver, runs in groups[case].items()}
         for case, info in cases.items()
-        for solver, runs in groups[case].items()
-    }
+    ]
     # One row for each case, and one column for each solver that ran on all of them.
-    ranks = pd.Series(medians).unstack(sort=False).dropna(axis="columns").rank(axis="columns")
+    ranks = pd.DataFrame(medians).dropna(axis="columns").rank(axis="columns")
     case_count, solver_count = ranks.shape
     testable = case_count >= 2 and solver_count >= 3 and ranks.nunique(axis="columns").max() > 1
     p_value = friedmanchisquare(*ranks.to_numpy().T).pvalue if testable else np.nan

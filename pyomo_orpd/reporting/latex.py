@@ -34,7 +34,7 @@ def latex_files(title: str, tables: Sequence[TextTable], plots: Sequence[PlotFil
     return {
         **{f"tables/{key}.tex": _file(parts) for key, parts in floats.items()},
         "tables.tex": _file(each for parts in floats.values() for each in parts),
-        "report.tex": _document(title, plots),
+        "report.tex": _document(title, list(floats), plots),
     }
 
 
@@ -87,7 +87,7 @@ def _floats(table: TextTable) -> list[str]:
                 rf"\caption{{{caption} (continued)}}",
                 rf"\label{{tab:{table.key}:{count}}}",
             ]
-        note = _note(table.note) if count == len(parts) else []
+        note = _note(table.note, part) if count == len(parts) else []
         floats.append(_environment("table", part.is_wide, [*opening, *_tabular(table, part), *note]))
     return floats
 
@@ -100,7 +100,7 @@ def _environment(name: str, is_wide: bool, body: Sequence[str]) -> str:
 def _tabular(table: TextTable, part: Part) -> list[str]:
     sides = ["l" if column < table.labels else "r" for column in part.columns]
     lines = [
-        rf"\fontsize{{{latex_text.FONT_SIZE}}}{{{LINE_HEIGHT}}}\selectfont",
+        rf"\smallskip\fontsize{{{latex_text.FONT_SIZE}}}{{{LINE_HEIGHT}}}\selectfont",
         rf"\setlength{{\tabcolsep}}{{{COLUMN_GAP / 2:g}pt}}\renewcommand{{\arraystretch}}{{1}}",
         rf"\begin{{tabular}}{{@{{}}{''.join(sides)}@{{}}}}",
         r"\toprule",
@@ -135,11 +135,12 @@ def _stacked(lines: Sequence[str], side: str, level: str) -> str:
     return text if len(lines) <= 1 else rf"\begin{{tabular}}[{level}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
 
 
-def _note(text: str) -> list[str]:
-    return [r"\par\smallskip", rf"\parbox{{\linewidth}}{{\raggedright {latex_text.paragraph(text)}}}"] if text else []
+def _note(text: str, part: Part) -> list[str]:
+    width = f"{part.width:.0f}pt" if part.is_wide else r"\linewidth"
+    return [r"\par\smallskip", rf"\parbox{{{width}}}{{\raggedright {latex_text.paragraph(text)}}}"] if text else []
 
 
-def _document(title: str, plots: Sequence[PlotFile]) -> str:
+def _document(title: str, keys: Sequence[str], plots: Sequence[PlotFile]) -> str:
     shown = title if len(title) <= _LONGEST_TITLE else f"{title[:_LONGEST_TITLE]}..."
     lines = [
         "% Compile this in its own folder: pdflatex report",
@@ -148,6 +149,14 @@ def _document(title: str, plots: Sequence[PlotFile]) -> str:
         r"\usepackage{graphicx}",
         r"\begin{document}",
         rf"\noindent\parbox{{\linewidth}}{{\raggedright\large\bfseries {latex_text.paragraph(shown)}}}",
+        r"\begin{flushleft}",
+        r"Each table is also in a file of its own in the folder tables. The file KEY.tex has the label tab:KEY.",
+        r"The keys are, in order:",
+        r"\end{flushleft}",
+        r"\begin{enumerate}\raggedright\small\setlength{\itemsep}{0pt}",
+        *(rf"\item {latex_text.paragraph(key)}" for key in keys or ["none"]),
+        r"\end{enumerate}",
+        r"\clearpage",
         r"\input{tables.tex}",
         r"\clearpage",
         *_with_page_breaks(map(_figure, plots)),

@@ -37,6 +37,8 @@ class Part(NamedTuple):
 
     is_wide: bool
     """Whether it spans both columns of the page."""
+    width: float
+    """That of its note, which is no wider than it needs to be."""
     columns: list[int]
     header: list[list[str]]
     rows: list[Row]
@@ -49,8 +51,10 @@ class _Needs(NamedTuple):
     """With its text wrapped."""
     fair: float
     """With only its heading and very long text wrapped."""
+    good: float
+    """The same, with room for a short heading on one line."""
     cells: float
-    """With only its heading wrapped."""
+    """With only a long heading wrapped."""
     whole: float
 
 
@@ -69,9 +73,10 @@ def parts_of(table: TextTable) -> Iterator[Part]:
             )
             for k, cells in enumerate(table.rows)
         ]
-        most_lines = max(_lines_on_a_page(table, room) - max(map(len, header)), _FEWEST_LINES)
+        width = max(_total(list(widths.values())), _COLUMN_WIDTH)
+        most_lines = max(_lines_on_a_page(table, width) - max(map(len, header)), _FEWEST_LINES)
         for group in _row_groups(rows, most_lines):
-            yield Part(is_wide, columns, header, group)
+            yield Part(is_wide, width, columns, header, group)
 
 
 def _needs(table: TextTable, column: int) -> _Needs:
@@ -82,7 +87,9 @@ def _needs(table: TextTable, column: int) -> _Needs:
     of_heading = min(max(latex_text.longest_word(heading), whole_heading / 2.5), _WIDEST_WORD)
     fair = max(of_heading, min(cells, _WIDEST_CELL))
     least = max(of_heading, min(cells, _WIDEST_WORD)) if column < table.labels else fair
-    return _Needs(*(each + _ROUNDING for each in (least, fair, max(fair, cells), max(cells, whole_heading))))
+    good = max(fair, min(whole_heading, _WIDEST_WORD))
+    widths = least, fair, good, max(good, cells), max(cells, whole_heading)
+    return _Needs(*(each + _ROUNDING for each in widths))
 
 
 def _total(widths: Sequence[float]) -> float:
@@ -113,9 +120,9 @@ def _column_groups(needs: Sequence[_Needs], labels: int) -> list[list[int]]:
 
 
 def _widths(needs: Sequence[_Needs], room: float) -> list[float]:
-    """Each column's least width, and its share of the spare room. Cells get theirs before headings do."""
-    widths = [each.least for each in needs]
-    for wishes in ([each.fair for each in needs], [each.cells for each in needs], [each.whole for each in needs]):
+    """Each column's least width, and then its wishes in turn, as far as the room allows."""
+    widths, *steps = map(list, zip(*needs, strict=True))
+    for wishes in steps:
         lacks = {k: wish - widths[k] for k, wish in enumerate(wishes) if wish > widths[k]}
         for served, column in enumerate(sorted(lacks, key=lacks.__getitem__)):
             widths[column] += min(lacks[column], (room - _total(widths)) / (len(lacks) - served))

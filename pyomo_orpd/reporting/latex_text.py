@@ -10,18 +10,18 @@ FONT_SIZE = 8
 
 # In em, for Computer Modern. The other fonts of journals, such as Times, are narrower.
 _WIDTH_OF_GROUP = {
-    "il.,:;!'`[]|": 0.30,
-    " fj-": 0.36,
-    "rstI()_": 0.42,
+    "il.,:;'`[]|": 0.30,
+    " fj-!": 0.36,
+    "rstI()_": 0.44,
     "cez": 0.48,
-    '0123456789ago$*/\\{}"?^~J': 0.55,
-    "bdhknpquvxyS": 0.60,
+    '0123456789ag$*/\\{}"?^~J': 0.55,
+    "bdhknopquvxyS": 0.60,
     "BCEFLPTZw": 0.77,
-    "ADGHKNOQRUVXY+=<>&@": 0.84,
+    "ADGHKNOQRUVXY+=<>&": 0.84,
     "m%#": 0.89,
 }
 _WIDTHS = {character: width for group, width in _WIDTH_OF_GROUP.items() for character in group}
-_WIDEST, _BOLD_FACTOR = 1.1, 1.17
+_WIDEST, _BOLD_FACTOR = 1.1, 1.2
 
 _COMMANDS = {
     **{character: "\\" + character for character in "&%$#_{}"},

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo_orpd.reporting.text_table import TextTable, best_of, numbers, p_value
+from pyomo_orpd.tolerances import RANKED_DIGITS
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -43,7 +44,9 @@ def summary_table(summary: "DataFrame", title: str, full: bool, against: Yardsti
     references = {"Gap to best": best, "Gap to IPOPT": against.ipopt, "Gap to bound": against.lower_bound}
     if not full:
         columns = {name: cells for name, cells in columns.items() if name not in _ONLY_IN_FULL_SUMMARY}
-    if not full or against.ipopt == best:  # it would repeat the gap to the best
+    if not full or math.isclose(
+        against.ipopt, best, rel_tol=10.0**-RANKED_DIGITS
+    ):  # it would repeat the gap to the best
         del references["Gap to IPOPT"]
     for name, reference in references.items():
         if math.isfinite(reference) and math.isfinite(best):
@@ -128,6 +131,8 @@ def tests_table(tests: "DataFrame", title: str, leader: str) -> TextTable:
         "below 0.05 after Holm's correction"
     )
     note += f" for all {len(tests)} pairs of solvers." if len(tests) > 1 else "."
+    if (tests["effect"].isin([0, 1]) & tests["better"].isna()).any():
+        note += " With so few runs, even a solver that wins every time may not pass the test."
     return TextTable(title, ["Solver", "Result", "A", "p", "p (Holm)"], rows, note, labels=2, key="rank-tests")
 
 

@@ -39,8 +39,20 @@ def test_the_files(folder):
         assert next(csv.DictReader(file))["solver"] == "'" + HOSTILE
     latex = (folder / "tables.tex").read_text()
     assert r"\$\textbackslash{}x\_\&\%\#" in latex
+    labels = re.findall(r"\\label\{tab:([^:}]+)\}", latex)
+    assert sorted(labels) == sorted(path.stem for path in (folder / "tables").iterdir())
+    assert {"all-cases", "ieee14-final-values", "day-best-settings", "set-up"} <= set(labels)
     assert orpd.check("ieee14", folder / "1-ieee14-controls.csv").feasible
-    assert not re.search(r'(src|href)="(?!data:)', (folder / "report.html").read_text())
+    assert not re.search(r'(src|href)="(?!data:|#section-)', (folder / "report.html").read_text())
+
+
+def test_the_document_compiles_as_it_is(folder, pdflatex):
+    log = pdflatex(folder, "report.tex")
+    assert log.count("<use figures/") == (folder / "report.html").read_text().count("<figure>")
+
+
+def test_the_tables_fit_each_journal(folder, compile_in_journal):
+    compile_in_journal((folder / "tables.tex").read_text())
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on the PATH")
@@ -51,6 +63,8 @@ def test_the_page_stands_alone_in_chromium(folder, tmp_path):
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     words = ["chromium", *flags.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}", "--window-size=600,900"]
     dom = subprocess.run([*words, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120).stdout
-    # Ten plots drawn, no script but the probe, no sideways scrolling, nothing fetched.
-    assert 'data-probe="10,1,true,0"' in dom
+    # Every plot drawn, no script but the probe, no sideways scrolling, nothing fetched.
+    plots = page.read_text().count("<figure>")
+    assert plots > 0
+    assert f'data-probe="{plots},1,true,0"' in dom
     assert "&lt;script&gt;" in dom
