@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import Any
 
 from pyomo_orpd.analysis.before import NoBefore, find_before
 from pyomo_orpd.experiments.best_known import best_known_of_model
 from pyomo_orpd.experiments.settings import ALWAYS, ControlName, Settings, control_names, intact_states, settings_of
+from pyomo_orpd.models.formulation import CaseFormulation, Formulation
 from pyomo_orpd.models.lookup import formulation_of
 
 _NOT_STORED = "The folder was written by an earlier version, which did not store the base case or the controls' names."
@@ -59,3 +61,14 @@ def background_of(model: Any, case: str, objective_title: str, fingerprint: str)
         about = before.description.replace("Before means", "The base case has")
     best_known = best_known_of_model(formulation.name, objective_title, fingerprint)
     return Background(base, about, best_known, control_names(formulation), states)
+
+
+@singledispatch
+def keeps_its_base_case(formulation: Formulation) -> bool:
+    """Whether the base case can still be found later. A user's own model loses its start at the next solve."""
+    return False
+
+
+@keeps_its_base_case.register(CaseFormulation)
+def _case_keeps_it(formulation: CaseFormulation[Any]) -> bool:
+    return True

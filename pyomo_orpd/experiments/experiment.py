@@ -13,6 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from pyomo_orpd.algorithms.parameters import Count, NonNegative, PositiveCount
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.experiments.background import keeps_its_base_case
 from pyomo_orpd.experiments.cluster import check_scheduler
 from pyomo_orpd.experiments.comparison import Comparison
 from pyomo_orpd.experiments.executors import run_tasks
@@ -27,7 +28,6 @@ from pyomo_orpd.experiments.plan import Entrant, Task, fingerprint, plan_tasks, 
 from pyomo_orpd.experiments.records import RunRecord
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.store import CaseInfo, Store, open_store
-from pyomo_orpd.models.formulation import CaseFormulation
 from pyomo_orpd.models.lookup import formulation_of
 from pyomo_orpd.schedules.repair import Repair
 from pyomo_orpd.solvers.base import Prepared
@@ -101,8 +101,8 @@ def run_experiment(
         versions = {} if store is None else store.versions_of(planned)
         results = Results(planned, infos, descriptions, target_gap, models, options, versions)
         for name, each in models.items():
-            # A folder is later loaded without its models. A user's own model loses its start at the next solve.
-            if store is not None or not isinstance(formulation_of(each), CaseFormulation):
+            # A folder is later loaded without its models.
+            if store is not None or not keeps_its_base_case(formulation_of(each)):
                 results.background_of(name)
         if store is not None:
             store.save()

@@ -1,5 +1,6 @@
 """Every option of a solver, with the value that its runs use. A paper must state the defaults too."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from contextlib import closing
@@ -27,14 +28,25 @@ AUTOMATIC = "automatic"
 """The value of an option that the solver derives from the model or the budget."""
 _NO_LIMIT = "none"
 
+# What `algorithms.libraries` passes in place of a library's default: to all its optimisers, or to one.
+_CHANGED_DEFAULTS: dict[tuple[str, str | None], dict[str, Any]] = {
+    ("scipy", "differential_evolution"): {"maxiter": AUTOMATIC, "tol": 0, "updating": "deferred"},
+    ("scipy", "direct"): {"maxfun": AUTOMATIC, "maxiter": AUTOMATIC, "vol_tol": 0},
+    ("scipy", "shgo"): {"n": AUTOMATIC, "sampling_method": "Latin hypercube"},
+    ("scipy", "basinhopping"): {"minimizer_kwargs": AUTOMATIC},
+    ("niapy", None): {"max_iters": AUTOMATIC},
+    ("mealpy", None): {"epoch": AUTOMATIC, "mode": AUTOMATIC},
+}
+_OBJECT = re.compile(r"<(?:class '|function )?(?:\w+\.)*(\w+)(?:'| object)?>")
+
 
 def options_used(method: Method) -> dict[str, str]:
-    """The text of each option's value."""
+    """The text of each option's value. A class, a function or another object is shown by its short name."""
     common = method.common
     options = _own_options(method) | {"time_limit": _NO_LIMIT if common.time_limit is None else common.time_limit}
     if common.controls is not None:
         options["controls"] = common.controls
-    return {name: stable_text(value) for name, value in options.items()}
+    return {name: _OBJECT.sub(r"\1", stable_text(value)) for name, value in options.items()}
 
 
 def options_of_description(description: Mapping[str, Any]) -> dict[str, str] | None:
@@ -79,9 +91,18 @@ def _of_metaheuristic(method: Metaheuristic) -> dict[str, Any]:
 @_own_options.register
 def _of_library(method: LibraryMethod) -> dict[str, Any]:
     optimiser = method.algorithm
+    library, theirs = optimiser.library, optimiser.library.optimisers()[optimiser.name]
     with isolated():
-        defaults = optimiser.library.find_parameters(optimiser.library.optimisers()[optimiser.name])
-    return {"algorithm": optimiser.name} | defaults | optimiser.parameters | _of_search(method)
+        own = library.find_parameters(theirs)
+    if library.name == "nevergrad" and not isinstance(theirs, type):  # a member of a family holds its own values
+        own = own | theirs.config()
+    for scope in (None, optimiser.name):
+        own = own | _CHANGED_DEFAULTS.get((library.name, scope), {})
+    own = own | optimiser.parameters
+    if "popsize" in own:  # SciPy's population is given in one of two ways
+        unused = ("population",) if own.get("population") is None else ("popsize", "init")
+        own = {name: value for name, value in own.items() if name not in unused}
+    return {"algorithm": optimiser.name} | own | _of_search(method)
 
 
 def _of_search(method: Metaheuristic) -> dict[str, Any]:

@@ -202,6 +202,7 @@ def test_the_command_writes_the_paper_s_plots(tmp_path):
     }
     page = (tmp_path / "report/report.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("figure 2", "figure 3", "13.661", "machine transcription"))
+    assert r"\input{tables.tex}" in (tmp_path / "report/report.tex").read_text(encoding="utf-8")
 
 
 def test_a_bad_folder_is_refused_before_any_run(tmp_path):

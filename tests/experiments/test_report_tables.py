@@ -11,6 +11,7 @@ import pytest
 from pypower.api import case14
 
 import pyomo_orpd as orpd
+from pyomo_orpd.algorithms.libraries import scipy as libraries_scipy
 from pyomo_orpd.experiments import lower_bounds
 from pyomo_orpd.experiments.records import RunRecord
 from pyomo_orpd.experiments.report import comparison as comparison_part
@@ -172,6 +173,29 @@ def test_the_set_up_has_the_values_that_were_used(stored, tmp_path):
     assert "population=18 (at the start)" in listed["lshade"]
     assert "max_iter=1000" in listed["ipopt"]
     assert [row["Seeds"] for row in cells(tables[0]).values()] == ["1 to 2", "1 to 2", "1"]
+
+
+def test_the_set_up_lists_what_scipy_is_really_given(tmp_path, monkeypatch):
+    given, evolve = {}, libraries_scipy._evolve
+
+    def watched(evolution, parameters, attempt):
+        evolve(lambda *args, **keywords: given.update(keywords) or evolution(*args, **keywords), parameters, attempt)
+
+    monkeypatch.setattr(libraries_scipy, "_evolve", watched)
+    listed = orpd.compare("ed6", ["scipy:recombination=0.5"], **QUICK)._results.options_used["scipy:recombination=0.5"]
+    shared = {name for name in given.keys() & listed.keys() if listed[name] != "automatic"}
+    assert {name: listed[name] for name in shared} == {name: str(given[name]) for name in shared}
+    assert shared >= {"tol", "updating", "recombination"}
+
+
+@pytest.mark.parametrize("periods", [2, 16])
+def test_a_network_with_several_states(periods, tmp_path):
+    study = orpd.study("ieee14", periods={"load": [0.8 + k / 100 for k in range(periods)]})
+    table = settings_table(orpd.compare(study, ["pso"], **QUICK | {"runs": 1, "max_evaluations": 40}), tmp_path)
+    assert len(table.rows) - table.closing_rows == (20 if periods == 2 else 10)
+    assert ("one of 16" in table.note) == (periods == 16)
+    assert "Best known value" not in cells(table)
+    assert len((tmp_path / "best-settings.csv").read_text().splitlines()) == 1 + 10 * periods
 
 
 def test_a_folder_of_the_first_release_gets_what_it_can(tmp_path):

@@ -64,17 +64,17 @@ def test_a_users_model_may_name_its_variables_like_our_controls(tmp_path):
 
 def test_a_disk_that_fills_within_a_line_loses_no_stored_run(tmp_path):
     resource = pytest.importorskip("resource")
-    whole = compare()
-    compare(tmp_path, runs=1)
+    whole = compare(runs=8)
+    compare(tmp_path, runs=6)  # enough for runs.jsonl to be the largest file, and so the one that meets the limit
     first = (tmp_path / "runs.jsonl").read_bytes()
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (len(first) + 100, usual[1]))
     try:
         with pytest.raises(orpd.InputError, match=r"runs\.jsonl: cannot be written: .*the same call resumes"):
-            compare(tmp_path)
+            compare(tmp_path, runs=8)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
-    assert compare(tmp_path).runs["objective"].equals(whole.runs["objective"])
+    assert compare(tmp_path, runs=8).runs["objective"].equals(whole.runs["objective"])
     assert (tmp_path / "runs.jsonl").read_bytes().startswith(first)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 from pyomo_orpd.cases.formats.control_files import controls_json
@@ -12,7 +13,7 @@ from pyomo_orpd.experiments.records import RunRecord
 from pyomo_orpd.experiments.report.files import for_files
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.settings import ALWAYS, ControlName, Settings, is_schedule, settings_of
-from pyomo_orpd.models.formulation import CaseFormulation
+from pyomo_orpd.models.formulation import CaseFormulation, Formulation
 from pyomo_orpd.models.lookup import formulation_of
 from pyomo_orpd.models.objectives import with_unit
 from pyomo_orpd.reporting.page import Page
@@ -37,8 +38,9 @@ def add_best_settings(page: Page, results: Results, case: str, prefix: str) -> N
     bests = [min(runs, key=lambda run: _merit(run, sign)) for runs in finished if runs]
     if not bests:
         return
+    formulation = formulation_of(results.models.get(case))  # without a model, this is the plain kind
     for position, run in enumerate(bests, 1):
-        _write_point(page, f"best-points/{prefix}{position}-{for_files(run.solver)}", run, results.models.get(case))
+        _write_point(formulation, page, f"best-points/{prefix}{position}-{for_files(run.solver)}", run)
     file = f"{prefix}best-settings.csv"
     page.write(file, _all_settings(bests, background))
     page.table(best_settings_table(bests, background, results.cases[case].objective, sign, file))
@@ -49,13 +51,15 @@ def _merit(run: RunRecord, sign: float) -> tuple[bool, float]:
     return not run.feasible, sign * run.objective if run.feasible else run.max_violation
 
 
-def _write_point(page: Page, stem: str, run: RunRecord, model: Any) -> None:
-    """Write a file that `check` reads. The CSV form needs the model of a case; the JSON form does not."""
-    formulation, controls = None if model is None else formulation_of(model), run.controls or {}
-    if isinstance(formulation, CaseFormulation):
-        page.write(f"{stem}.csv", csv_text(formulation.controls_table(controls)))
-    else:
-        page.write(f"{stem}.json", controls_json(controls, run.case))
+@singledispatch
+def _write_point(formulation: Formulation, page: Page, stem: str, run: RunRecord) -> None:
+    """Write a run's controls. Without the model of a case, they can be written only as JSON."""
+    page.write(f"{stem}.json", controls_json(run.controls or {}, run.case))
+
+
+@_write_point.register(CaseFormulation)
+def _write_point_of_case(formulation: CaseFormulation[Any], page: Page, stem: str, run: RunRecord) -> None:
+    page.write(f"{stem}.csv", csv_text(formulation.controls_table(run.controls or {})))
 
 
 def _columns(bests: Sequence[RunRecord], background: Background) -> tuple[list[str], list[Settings]]:

@@ -36,7 +36,7 @@ def _solvers_table(results: Results) -> TextTable:
         if label in results.ipopt_labels:
             notes.append("IPOPT's other options have its own defaults.")
         if "library" in solver:
-            notes.append("For another library's optimiser, the defaults are those that the library declares.")
+            notes.append("Another library's optimiser may also have settings that it does not declare.")
         name = solver["method"] + (f" ({solver['library']})" if "library" in solver else "")
         seeds = _ranges(sorted({run.seed for run in results.records if run.solver == label}))
         rows.append([label, name, seeds, ", ".join(f"{option}={value}" for option, value in options.items())])
