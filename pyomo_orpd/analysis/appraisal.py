@@ -1,6 +1,5 @@
 """What a solution is worth: its saving against the point before, and what its binding limits cost."""
 
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,20 +10,20 @@ import pyomo.environ as pyo
 
 from pyomo_orpd import clock
 from pyomo_orpd.analysis.before import Before, NoBefore, find_before
-from pyomo_orpd.analysis.limit_costs.costs import OUT_OF_TIME, LimitCosts, limit_costs
+from pyomo_orpd.analysis.limit_costs.costs import OUT_OF_TIME, LimitCosts, costs_at, costs_near
 from pyomo_orpd.analysis.nearby_optimum import Optimum, Suffixes, nearby_optimum
 from pyomo_orpd.analysis.own_limits import all_readings
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.models.formulation import Formulation
-from pyomo_orpd.models.limits import Limit, worst_first
+from pyomo_orpd.models.limits import Limit, Reading, worst_first
 from pyomo_orpd.solvers.base import Found
 from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.stop import Stop
 
 Result = TypeVar("Result")
 
-# In a model with fewer operations than this, the whole appraisal takes a fraction of a second.
-_SMALL_MODEL = 40_000
+# In a model with fewer operations than this, the appraisal is quick. It gets these seconds even after a time limit.
+_SMALL_MODEL, _GRACE_SECONDS = 40_000, 0.5
 # In a larger one, the time that the point before takes for each operation. So do the costs, given the multipliers.
 _SECONDS_PER_OPERATION = 1e-5
 _INFEASIBLE = LimitCosts(missing="The limits have no prices, because the point is not feasible.")
@@ -81,21 +80,24 @@ def appraise_solve(
 ) -> Appraisal:
     """The appraisal of the point that a solver has left in the model, as far as it adds little to the solve's time.
 
-    In a large model it keeps to the deadline, and solves again for multipliers only if `is_thorough`.
+    It keeps to the deadline. In a large model, it solves again for multipliers only if `is_thorough`.
     """
     is_small = problem.size < _SMALL_MODEL
-    deadline = math.inf if is_small else deadline - _SECONDS_PER_OPERATION * problem.size
+    deadline = (
+        max(deadline, clock.now() + _GRACE_SECONDS) if is_small else deadline - _SECONDS_PER_OPERATION * problem.size
+    )
     if outcome.stop is Stop.INTERRUPTED:
         before: Before | str = "The solve was interrupted, so the point before it was not evaluated."
         costs = LimitCosts(missing="The solve was interrupted, so the costs of the limits were not computed.")
-        return appraise(formulation, outcome.objective, outcome.feasible, before, lambda: (costs, {}))
+        return appraise(formulation, outcome.objective, outcome.feasible, before, lambda _: (costs, {}))
 
-    def find_costs() -> tuple[LimitCosts, Suffixes]:
+    def find_costs(readings: list[Reading]) -> tuple[LimitCosts, Suffixes]:
         has_multipliers = "dual" in found.suffixes and found.stop is Stop.LOCAL_OPTIMUM
         if clock.now() >= deadline:
             return OUT_OF_TIME, {}
         if has_multipliers:
-            return limit_costs(formulation, Optimum(problem, found.values, found.suffixes, found.stop)), found.suffixes
+            optimum = Optimum(problem, found.values, found.suffixes, found.stop)
+            return costs_at(formulation, optimum, readings, outcome.objective), found.suffixes
         return costs_by_solving(formulation, deadline) if is_small or is_thorough else (_NEEDS_A_SOLVE, {})
 
     late = "The time limit left no time to evaluate the point before the solve."
@@ -109,14 +111,17 @@ def appraise(
     objective: float,
     feasible: bool,
     before: Before | str,
-    find_costs: Callable[[], tuple[LimitCosts, Suffixes]],
+    find_costs: Callable[[list[Reading]], tuple[LimitCosts, Suffixes]],
 ) -> Appraisal:
     """The appraisal of the point that the model holds. `before` may be the reason why there is none."""
-    limits = worst_first(reading.limit for reading in all_readings(formulation))
+    readings = all_readings(formulation)
+    limits = worst_first(reading.limit for reading in readings)
     costs: LimitCosts = _INFEASIBLE
     suffixes: Suffixes = {}
     if feasible:
-        costs, suffixes = _guarded(find_costs, "The costs of the limits", lambda why: (LimitCosts(missing=why), {}))
+        costs, suffixes = _guarded(
+            lambda: find_costs(readings), "The costs of the limits", lambda why: (LimitCosts(missing=why), {})
+        )
     active = next(formulation.model.component_data_objects(pyo.Objective, active=True), None)
     return Appraisal(
         title=formulation.objective_title(),
@@ -148,7 +153,7 @@ def costs_by_solving(formulation: Formulation, deadline: float) -> tuple[LimitCo
     if optimum is None and clock.now() >= deadline:
         return OUT_OF_TIME, {}
     is_usable = optimum is not None and optimum.stop is Stop.LOCAL_OPTIMUM
-    return limit_costs(formulation, optimum), optimum.suffixes if optimum and is_usable else {}
+    return costs_near(formulation, optimum), optimum.suffixes if optimum and is_usable else {}
 
 
 def _guarded(compute: Callable[[], Result], subject: str, instead: Callable[[str], Result]) -> Result:

@@ -56,7 +56,7 @@ def _explanation(appraisal: Appraisal) -> str:
         return ""
     if not before.feasible:
         broken = counted(before.broken_limits, "limit")
-        return f"The {word} is negative because that point breaks {broken}, and the solution meets them all."
+        return f"The {word} is negative, but that point breaks {broken}. The solution must meet every limit."
     if before.between_steps:
         return f"The {word} is negative. Some present settings lie between two steps, where the solution may not be."
     return f"The {word} is negative: that point is feasible, and the solver has found a worse one. Try another solver."
@@ -88,7 +88,7 @@ def limit_cost_parts(appraisal: Appraisal, most: int, where: str) -> list[str | 
     shown = costly[:most]
     note = sentences(
         "The gain is how much the objective improves if that limit alone is relaxed. It is a linear estimate.",
-        "Devices with steps keep their positions." if costs.holds_steps else "",
+        "Step positions and other integers are held." if costs.holds_steps else "",
         "* It binds together with others, so its price is not unique. Relaxed alone, it may gain less, or nothing."
         if not all(each.is_unique for each in shown)
         else "",

@@ -21,11 +21,10 @@ from pyomo_orpd.errors import InputError, listing
 from pyomo_orpd.models.dispatch.build import build_dispatch
 from pyomo_orpd.models.dispatch.formulation import DispatchFormulation
 from pyomo_orpd.models.formulation import CaseFormulation, Formulation
-from pyomo_orpd.models.limits import Limit, move
+from pyomo_orpd.models.limits import Limit, move, value_of
 from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.states import follow_leader
-from pyomo_orpd.pyomo_values import evaluate
 
 _PROPORTIONAL = (
     "The data give no present schedule. In the reference, all units run at the same share of their range, as far as "
@@ -218,6 +217,6 @@ def _objective_expression(model: Any) -> Any:
 
 
 def _objective_value(model: Any) -> float:
-    if not math.isfinite(value := evaluate(_objective_expression(model))):
+    if not math.isfinite(value := value_of(_objective_expression(model))):
         raise NoBefore("The objective has no value at the point before the solve.")
     return value

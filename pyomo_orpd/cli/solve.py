@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_orpd import clock
-from pyomo_orpd.analysis.appraisal import appraise_solve, reusing
+from pyomo_orpd.analysis.appraisal import Appraisal, appraise_solve, reusing
 from pyomo_orpd.analysis.export.pandapower import net_source, to_pandapower
 from pyomo_orpd.analysis.export.save import check_destination
 from pyomo_orpd.analysis.export.save import save as save_model
@@ -58,7 +58,7 @@ def solve(
     formulation = formulation_of(model)
     deadline = started + (method.common.time_limit or math.inf)
     appraisal = appraise_solve(formulation, prepared.problem, outcome, found, deadline, is_thorough=out is not None)
-    result = _result(formulation, outcome) | opf_results(formulation, appraisal.suffixes, outcome.feasible)
+    result = _result(formulation, outcome, appraisal) | opf_results(formulation, appraisal.suffixes, outcome.feasible)
     result |= appraisal.as_data()
     if membership:
         result["membership"] = membership
@@ -83,9 +83,8 @@ def _check_destinations(case: Study | System, save: list[Path], save_net: Path |
         )
 
 
-def _result(formulation: Formulation, outcome: Outcome) -> dict[str, Any]:
+def _result(formulation: Formulation, outcome: Outcome, appraisal: Appraisal) -> dict[str, Any]:
     """The command's JSON object."""
-    limits = formulation.limits()
     return {
         **{name: value for name, value in vars(outcome).items() if name not in ("history", "details", "violations")},
         "format": FORMAT,
@@ -93,8 +92,8 @@ def _result(formulation: Formulation, outcome: Outcome) -> dict[str, Any]:
         "message": outcome.message,
         "figures": {name: each.value() for name, each in formulation.objectives.items() if each.is_declared},
         **outcome.details,
-        "violations": [limit for limit in limits if limit.is_broken],
-        "binding": [limit for limit in limits if limit.is_binding],
+        "violations": appraisal.broken,
+        "binding": appraisal.binding,
         "controls": formulation.controls(),
         **hourly_results(formulation),
     }

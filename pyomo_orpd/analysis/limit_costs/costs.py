@@ -9,8 +9,7 @@ from pyomo_orpd.analysis.nearby_optimum import Optimum
 from pyomo_orpd.analysis.own_limits import all_readings
 from pyomo_orpd.analysis.trial import variables_restored
 from pyomo_orpd.models.formulation import Formulation
-from pyomo_orpd.models.limits import Limit, Reading
-from pyomo_orpd.pyomo_values import evaluate
+from pyomo_orpd.models.limits import Limit, Reading, value_of
 from pyomo_orpd.stop import Stop
 
 # A point is a local optimum if IPOPT improves it by less than this share of the objective, or this amount.
@@ -51,8 +50,8 @@ class LimitCosts:
 OUT_OF_TIME = LimitCosts(missing="The time limit left no time to compute what the limits cost.")
 
 
-def limit_costs(formulation: Formulation, optimum: Optimum | None) -> LimitCosts:
-    """The costs at a model's feasible point, from the optimum at or near it, if any. The model is left as it is."""
+def costs_near(formulation: Formulation, optimum: Optimum | None) -> LimitCosts:
+    """The costs at a model's feasible point, from the optimum near it, if there is one. The model is left as it is."""
     if optimum is not None and optimum.stop is Stop.INTERRUPTED:
         raise KeyboardInterrupt
     if optimum is not None and optimum.stop is Stop.TIME_LIMIT:
@@ -62,32 +61,33 @@ def limit_costs(formulation: Formulation, optimum: Optimum | None) -> LimitCosts
     problem = optimum.problem
     if problem.pyomo_objective is None:
         return LimitCosts(missing="The limits have no prices, because the model has no objective.")
-    present = evaluate(problem.pyomo_objective.expr)
+    present = value_of(problem.pyomo_objective.expr)
     with variables_restored(formulation.model):
         problem.load(optimum.values)
-        objective = evaluate(problem.pyomo_objective.expr)
-        costs = _costs_at(formulation, optimum, _NO_GAIN * abs(objective))
+        objective = value_of(problem.pyomo_objective.expr)
+        costs = costs_at(formulation, optimum, all_readings(formulation), objective)
     is_same = math.isclose(objective, present, rel_tol=_SAME_SHARE, abs_tol=_SAME_AMOUNT)
     if not is_same and problem.sign * objective > problem.sign * present:
         return LimitCosts(missing="The limits have no prices, because IPOPT leaves this point for a worse one.")
-    holds_steps = any(each.is_integer() for each in (*problem.variables, *problem.fixed_variables))
-    return LimitCosts(costs, None if is_same else objective, holds_steps)
+    return costs if is_same else replace(costs, nearby_objective=objective)
 
 
-def _costs_at(formulation: Formulation, optimum: Optimum, least_gain: float) -> tuple[LimitCost, ...]:
-    readings = all_readings(formulation)
+def costs_at(formulation: Formulation, optimum: Optimum, readings: list[Reading], objective: float) -> LimitCosts:
+    """The costs at an optimum that the model holds. `readings` and `objective` are the model's there."""
     binding = [reading for reading in readings if reading.limit.is_binding]
     if not binding:
-        return ()
+        return LimitCosts()
     slopes, amounts = Slopes(optimum), relaxations(readings, binding)
     costs = []
     for reading, amount, scale in zip(binding, amounts, scales(formulation, readings, binding), strict=True):
         limit, slope = _slope_of(reading, slopes)
         gain = None if slope is None else slope * amount / scale
-        gain = 0.0 if gain is not None and gain < least_gain else gain
+        gain = 0.0 if gain is not None and gain < _NO_GAIN * abs(objective) else gain
         is_unique = not gain or all(slopes.is_unique(part) for part in reading.parts)
         costs.append(LimitCost(limit.name, limit.side, limit.limit, limit.unit, amount, gain, is_unique))
-    return tuple(sorted(costs, key=lambda cost: math.inf if cost.gain is None else -cost.gain))
+    costs.sort(key=lambda cost: math.inf if cost.gain is None else -cost.gain)
+    variables = *optimum.problem.variables, *optimum.problem.fixed_variables
+    return LimitCosts(tuple(costs), holds_steps=any(each.is_integer() for each in variables))
 
 
 def _slope_of(reading: Reading, slopes: Slopes) -> tuple[Limit, float | None]:

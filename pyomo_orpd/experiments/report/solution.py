@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import astuple, fields
-from functools import partial, singledispatch
+from functools import singledispatch
 from typing import Any
 
 import pyomo.environ as pyo
@@ -70,8 +70,10 @@ def _add_run(page: Page, formulation: Formulation, run: RunRecord, time_limit: A
         except InputError as error:  # a failed run can leave values that are not numbers
             page.paragraph(f"The point cannot be shown. {error}")
             return
-        find_costs = partial(costs_by_solving, formulation, deadline)
-        _add_point(page, formulation, appraise(formulation, run.objective, run.feasible, before, find_costs))
+        appraisal = appraise(
+            formulation, run.objective, run.feasible, before, lambda _: costs_by_solving(formulation, deadline)
+        )
+        _add_point(page, formulation, appraisal)
 
 
 @singledispatch
