@@ -23,14 +23,9 @@ class PlotFile(NamedTuple):
     """Whether it spans both columns of the page."""
 
 
-def latex(tables: Sequence[TextTable]) -> str:
-    """The text of a LaTeX file with all the tables. Each has the label tab:KEY."""
-    return _file(each for table in with_keys(tables) for each in _floats(table))
-
-
 def latex_files(title: str, tables: Sequence[TextTable], plots: Sequence[PlotFile]) -> dict[str, str]:
     """The LaTeX files of a report by name: one for each table, one with all tables, and a whole document."""
-    floats = {table.key: _floats(table) for table in with_keys(tables)}
+    floats = {table.key: _floats(table) for table in _with_keys(tables)}
     return {
         **{f"tables/{key}.tex": _file(parts) for key, parts in floats.items()},
         "tables.tex": _file(each for parts in floats.values() for each in parts),
@@ -43,7 +38,7 @@ def as_key(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:_LONGEST_KEY].strip("-")
 
 
-def with_keys(tables: Iterable[TextTable]) -> list[TextTable]:
+def _with_keys(tables: Iterable[TextTable]) -> list[TextTable]:
     """The same tables, each with a key that no other has."""
     keyed: dict[str, TextTable] = {}
     for table in tables:

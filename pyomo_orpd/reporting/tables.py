@@ -18,13 +18,14 @@ _NEARLY_ZERO = 1e-6  # a percentage of a smaller value would show only a solver'
 class Yardsticks(NamedTuple):
     """What the values on one case are measured against, besides the best of them."""
 
-    sign: float = 1.0
-    ipopt: float = math.nan
-    lower_bound: float = math.nan
-    why_no_bound: str = ""
+    sign: float
+    ipopt: float
+    """Like the bound, it is not finite if there is none."""
+    lower_bound: float
+    why_no_bound: str
 
 
-def summary_table(summary: "DataFrame", title: str, full: bool, against: Yardsticks = Yardsticks()) -> TextTable:  # noqa: B008
+def summary_table(summary: "DataFrame", title: str, full: bool, against: Yardsticks) -> TextTable:
     """The final values of each solver on one case. The short form fits a terminal.
 
     All gaps are shares of the best value, so they can be compared. The DataFrame's gaps each have another denominator.
@@ -90,7 +91,7 @@ def _notes_on_gaps(best: float, against: Yardsticks, shows_ipopt: bool) -> list[
         notes.append("Every gap is a percentage of the best value.")
         if has_bound:
             notes.append(f"Certified gap of the best run: {_percentage(best - against.lower_bound, best)}%.")
-    return notes if has_bound or not against.why_no_bound else [*notes, against.why_no_bound]
+    return notes if has_bound else [*notes, against.why_no_bound]
 
 
 def _of_columns(title: str, columns: Mapping[str, list[str]], signs: Mapping[str, float], note: str) -> TextTable:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyomo_orpd.reporting.html_table import html_table
-from pyomo_orpd.reporting.latex import latex
+from pyomo_orpd.reporting.latex import latex_files
 from pyomo_orpd.reporting.latex_text import paragraph
 from pyomo_orpd.reporting.text_table import TextTable, best_of, numbers, p_value
 
@@ -25,6 +25,10 @@ LABELS = [
     "W" * 90,
     "",
 ]
+
+
+def latex(tables):
+    return latex_files("", tables, [])["tables.tex"]
 
 
 def grid(rows, columns, **fields):

@@ -34,7 +34,7 @@ def _solvers_table(results: Results) -> TextTable:
         if AUTOMATIC in map(str, options.values()):
             notes.append("An automatic value follows from the model and the budget.")
         if label in results.ipopt_labels:
-            notes.append("IPOPT's other options have its own defaults.")
+            notes.append("IPOPT has no limit on evaluations, and its other options have its own defaults.")
         if "library" in solver:
             notes.append("Another library's optimiser may also have settings that it does not declare.")
         name = solver["method"] + (f" ({solver['library']})" if "library" in solver else "")
