@@ -47,6 +47,8 @@ class Appraisal:
     broken: list[Limit]
     """Worst first."""
     binding: list[Limit]
+    unmet_equations: int
+    """How many of the builder's equations, such as the balances of the buses, do not hold."""
     before: Before | None
     why_no_before: str | None
     costs: LimitCosts
@@ -130,6 +132,7 @@ def appraise(
         feasible=feasible,
         broken=[limit for limit in limits if limit.is_broken],
         binding=[limit for limit in limits if limit.is_binding],
+        unmet_equations=0 if feasible else sum(1 for each in formulation.equations() if each.limit.is_broken),
         before=None if isinstance(before, str) else before,
         why_no_before=before if isinstance(before, str) else None,
         costs=costs,

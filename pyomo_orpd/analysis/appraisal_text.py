@@ -18,7 +18,13 @@ def saving_table(appraisal: Appraisal, title: str) -> TextTable:
     before, broken = appraisal.before, str(len(appraisal.broken))
     if before is None:
         rows = [[appraisal.title, number(appraisal.objective)], ["Broken limits", broken]]
-        return TextTable(title, ["", "After"], rows, f"No saving can be given. {appraisal.why_no_before}", key="saving")
+        return TextTable(
+            title,
+            ["", "After"],
+            rows,
+            sentences("No saving can be given.", appraisal.why_no_before or "", _words_on_equations(appraisal)),
+            key="saving",
+        )
     values = numbers([before.objective, appraisal.objective])
     decimals = len(values[0].partition(".")[2])
     saving, share = appraisal.saving, appraisal.saving_share
@@ -28,7 +34,7 @@ def saving_table(appraisal: Appraisal, title: str) -> TextTable:
         [appraisal.title, *values, saved, "-" if share is None else f"{100 * share:z.2f}"],
         ["Broken limits", str(before.broken_limits), broken, "", ""],
     ]
-    note = sentences(before.description, _explanation(appraisal))
+    note = sentences(before.description, _explanation(appraisal), _words_on_equations(appraisal))
     return TextTable(title, ["", before.label, "After", word, f"{word} (%)"], rows, note, key="saving")
 
 
@@ -45,6 +51,13 @@ def saving_sentence(appraisal: Appraisal) -> str:
 
 def _word_for_saving(appraisal: Appraisal) -> str:
     return "Saving" if appraisal.sign > 0 else "Gain"
+
+
+def _words_on_equations(appraisal: Appraisal) -> str:
+    if not appraisal.unmet_equations:
+        return ""
+    unmet = counted(appraisal.unmet_equations, "equation")
+    return f"The point after the solve also fails {unmet} of the network, so its values are not a real operating point."
 
 
 def _explanation(appraisal: Appraisal) -> str:

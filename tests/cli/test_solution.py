@@ -103,3 +103,10 @@ def test_the_report_of_a_plain_model(tmp_path):
     text = text_of(orpd.compare(model, ["ipopt"], runs=1, jobs=1).report(tmp_path))
     assert "Start After Gain Gain (%) Objective 9.00000 16.00000 7.00000 77.78" in text
     assert "cap max 2 0.01 0.06000" in text
+
+
+def test_a_point_without_a_power_flow_is_not_passed_off_as_one(tmp_path):
+    (study := tmp_path / "heavy.toml").write_text('format = 1\ncase = "ieee14"\n[periods]\nload = [7]\n')
+    text = " ".join(command("solve", study, "--solver=ipopt", "--continuous").stdout.split())
+    assert "The power flow has no solution at the case's present settings" in text
+    assert "not a real operating point" in text
