@@ -15,7 +15,7 @@ from common import case_file, timed
 import pyomo_orpd as orpd
 from pyomo_orpd.algorithms.catalogue import ALGORITHMS
 from pyomo_orpd.cases.bundled import OPF_STUDIES, ORPD_STUDIES, SYSTEMS
-from pyomo_orpd.experiments.papers.protocols import best_known
+from pyomo_orpd.experiments.best_known import best_known
 
 ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT / "tests"))

@@ -31,11 +31,16 @@ def best_known_of_model(name: str, objective_title: str, model_fingerprint: str)
         for objective, values in _values().get(name, {}).items():
             for steps, value in reversed(values.items()):  # the discrete problem is the usual one
                 model = _bundled_model(name, objective, discrete=steps == "discrete")
-                if formulation_of(model).objective_title() != objective_title:
+                if _label(formulation_of(model).objective_title()) != _label(objective_title):
                     break
                 if fingerprint(Prepared(model)) == model_fingerprint:
                     return value
     return None
+
+
+def _label(title: str) -> str:
+    """A title without its unit, which a stored comparison may spell differently."""
+    return title.partition(" (")[0]
 
 
 def _bundled_model(name: str, objective: str, discrete: bool) -> Any:

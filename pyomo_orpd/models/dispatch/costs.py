@@ -17,6 +17,8 @@ class DispatchObjective(Objective):
     def __init__(self, model: Any, system: System) -> None:
         super().__init__(model)
         self.system = system
+        if self.unit == "$" and len(system.demand) == 1:
+            self.unit = "$/h"  # as papers give the static problem
 
     def total(self, term: Callable[[Unit, Any], Any]) -> Any:
         """The sum of a function of a unit and its output, over all hours and units."""

@@ -41,7 +41,7 @@ class DispatchFormulation(CaseFormulation[System]):
 
     def price_unit(self) -> str:
         """A price is in the unit of the active objective."""
-        in_dollars = [each.title for each in self.objectives.values() if each.unit == "$"]
+        in_dollars = [each.title for each in self.objectives.values() if each.unit in ("$", "$/h")]
         return "$/MWh" if self.objective_title() in in_dollars else "objective/MWh"
 
     def curtailed_mw(self) -> dict[str, list[float]]:
