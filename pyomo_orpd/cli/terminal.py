@@ -1,6 +1,7 @@
 """Paragraphs and tables as text that fits the terminal, or 80 columns in a pipe or a file."""
 
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -24,7 +25,7 @@ class _Column(NamedTuple):
     least: int
     """The width below which a number would be cut, or words would be hard to read."""
     of_cells: int
-    of_heading: int
+    heading: str
 
 
 def printable(text: str) -> str:
@@ -89,7 +90,7 @@ def _measured(table: TextTable, width: int) -> list[_Column]:
         widest = max(map(cell_len, cells), default=0)
         longest_word = max((cell_len(word) for text in (heading, *cells) for word in _words(text)), default=1)
         least = max(min(longest_word, max(width, USUAL_WIDTH) // 2 - _GAP), min(widest, _NARROWEST_WORDS))
-        columns.append(_Column(place, least, widest, cell_len(heading)))
+        columns.append(_Column(place, least, widest, heading))
     return columns
 
 
@@ -115,11 +116,17 @@ def _widths(columns: list[_Column], width: int) -> dict[int, int]:
     while spare > 0 and (narrow := [each.place for each in columns if widths[each.place] < each.of_cells]):
         widths[min(narrow, key=widths.__getitem__)] += 1
         spare -= 1
-    for column in sorted(columns, key=lambda each: each.of_heading - widths[each.place]):
-        if 0 < (needed := column.of_heading - widths[column.place]) <= spare:
-            widths[column.place] += needed
-            spare -= needed
-    return widths
+    for height in itertools.count(1):
+        wider = {each.place: _width_for_heading(each.heading, widths[each.place], height) for each in columns}
+        if sum(wider.values()) - sum(widths.values()) <= max(spare, 0):
+            break
+    return wider
+
+
+def _width_for_heading(heading: str, least: int, height: int) -> int:
+    """The narrowest width, from `least` up, at which a heading takes no more than `height` lines."""
+    fitting = (width for width in range(least, cell_len(heading)) if len(_cell_lines(heading, width)) <= height)
+    return next(fitting, max(least, cell_len(heading)))
 
 
 def _draw_columns(table: TextTable, widths: dict[int, int], console: Console) -> None:
