@@ -5,7 +5,7 @@ import re
 import shlex
 
 import pytest
-from support import ROOT, blocks, command, run_script
+from support import ROOT, WALKTHROUGHS, blocks, command, run_script
 
 import pyomo_orpd as orpd
 from pyomo_orpd.algorithms.catalogue import ALGORITHMS
@@ -13,6 +13,7 @@ from pyomo_orpd.algorithms.catalogue import ALGORITHMS
 pytestmark = pytest.mark.usefixtures("short_hybrid", "one_core")
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES_OF_SNIPPETS = [page for page in PAGES if page.name not in WALKTHROUGHS]  # those have tests of their own
 
 
 @pytest.fixture(autouse=True)
@@ -25,13 +26,15 @@ def commands(page):
     return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("pyomo-orpd")]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES_OF_SNIPPETS if blocks(page, "python")], ids=lambda page: page.name
+)
 def test_python_snippets(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     run_script(tmp_path / "page.py", tmp_path)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES_OF_SNIPPETS if commands(page)], ids=lambda page: page.name)
 def test_commands(page, tmp_path):
     for line in commands(page):
         finished = command(*shlex.split(line, comments=True)[1:], cwd=tmp_path)

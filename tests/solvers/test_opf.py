@@ -138,7 +138,7 @@ def test_a_metaheuristic_and_its_certified_gap():
 
 @pytest.mark.parametrize(("objective", "published"), [("emission", 0.20482), ("loss", 3.0844)])
 def test_other_objectives(objective, published):
-    """The least values that Biswas and others print, as recalled. The bound confirms them."""
+    """The least values of Biswas and others, from a language model's memory. Only the bound confirms them."""
     model, value = solved("ieee30-opf", objective=objective)
     assert 0.99 * published < orpd.bound(model).lower_bound <= value <= published + 5e-5
 
