@@ -121,3 +121,27 @@ def test_check_of_a_schedule():
         "ramp of G3 into hour 1",
     ]
     assert [each.amount for each in result.violations] == pytest.approx([64 + result.loss_mw, 15, 5])
+
+
+def test_a_search_takes_a_fuzzy_sum_with_the_l_index():
+    """The L-index is a variable without an upper bound, under a clipped ramp. Either end of the front gives 0.5."""
+    model = orpd.build_orpd("ieee14")
+    ends = orpd.fuzzy_sum(model, {"loss": 0.5, "lindex": 0.5})
+    outcome, result = solve(model, "lshade", seed=1, max_evaluations=8000), orpd.check("ieee14", orpd.controls(model))
+    values = {"loss": result.loss_mw, "lindex": result.lindex}
+    shares = [np.clip((values[name] - best) / (worst - best), 0, 1) for name, (best, worst) in ends.items()]
+    assert outcome.objective == pytest.approx(np.mean(shares), abs=1e-3)
+    assert outcome.objective < 0.4
+
+
+@pytest.mark.parametrize(
+    "falling",
+    [lambda t: abs(t - 3) - abs(t - 4) + abs(t - 9) - abs(t - 8), lambda t: pyo.Expr_if(t <= 5, abs(t), abs(t) - 9)],
+)
+def test_a_bound_under_a_term_that_also_falls_is_not_computed(falling):
+    model = pyo.ConcreteModel()
+    model.x, model.t = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, None))
+    model.above = pyo.Constraint(expr=model.t >= model.x**2)
+    model.objective = pyo.Objective(expr=falling(model.t) - model.x)
+    with pytest.raises(orpd.InputError, match="give them to t"):
+        orpd.reduce(model)

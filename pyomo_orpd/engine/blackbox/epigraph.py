@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_orpd.arrays import Bools, Floats, Ints
 from pyomo_orpd.engine.expressions.graph import Graph
-from pyomo_orpd.engine.expressions.intervals import signs
+from pyomo_orpd.engine.expressions.intervals import sign_piece_by_piece, signs
 from pyomo_orpd.engine.native import ops
 
 _OBJECTIVE_ROW = 0  # limit k is row k + 1
@@ -43,10 +43,14 @@ def define_epigraphs(
     rows, columns, slopes = graph.jacobian([objective, *limits], leaves[candidates])
     slope_signs = signs(graph, slopes, leaves, lower, upper).tolist()
     linear = graph.is_constant(slopes).tolist()
+    bounded = np.isfinite(lower) & np.isfinite(upper)
     uses: dict[int, list[_Use]] = defaultdict(list)
     for k, (row, j) in enumerate(zip(rows.tolist(), candidates[columns].tolist(), strict=True)):
-        uses[j].append(_Use(row, int(slopes[k]), slope_signs[k], linear[k]))
-    settled = _Settling(uses, bounded=np.isfinite(lower) & np.isfinite(upper)).run()
+        slope, sign = int(slopes[k]), slope_signs[k]
+        if not sign and not bounded[j] and row == _OBJECTIVE_ROW:  # it could not be searched, so more effort pays
+            sign = sign_piece_by_piece(graph, objective, slope, int(leaves[j]), lower[j], upper[j])
+        uses[j].append(_Use(row, slope, sign, linear[k]))
+    settled = _Settling(uses, bounded).run()
 
     pushes = np.array([(j, use.row, use.slope) for j, (_, pushing) in settled.items() for use in pushing], int)
     pushed, pushing_rows, pushing_slopes = pushes.reshape(-1, 3).T

@@ -10,6 +10,9 @@ from pyomo_orpd.engine.native import ops
 
 Interval = tuple[float, float]
 _ANY = (-math.inf, math.inf)
+_TRUE, _FALSE = (1.0, 1.0), (0.0, 0.0)
+_JUMPS = (ops.SELECT, ops.FLOOR, ops.CEIL, ops.LE, ops.LT, ops.EQ)
+_MOST_PIECES = 200
 SWITCH = (0.0, 1.0)
 """The range of a leaf that chooses between two branches. Any other choice may jump, so no sign is claimed for it."""
 
@@ -20,19 +23,66 @@ def signs(graph: Graph, roots: Nodes, leaves: Nodes, lower: Floats, upper: Float
     result = np.sign(graph.values[roots]).astype(int)
     varying = ~graph.is_constant(roots)
     if varying.any():
-        ranges = dict(zip(indices(leaves).tolist(), zip(lower.tolist(), upper.tolist(), strict=True), strict=True))
-        order = graph.under(roots[varying])
-        for node, (op, a, b, c) in zip(order.tolist(), graph.table[order].tolist(), strict=True):
-            if op == ops.CONST:
-                ranges[node] = float(graph.values[node]), float(graph.values[node])
-            elif op == ops.LEAF:
-                ranges.setdefault(node, _ANY)
-            elif op == ops.SELECT and ranges[a] == SWITCH:
-                ranges[node] = min(ranges[b][0], ranges[c][0]), max(ranges[b][1], ranges[c][1])
-            else:
-                ranges[node] = _apply(op, ranges[a], ranges[b], a == b)
+        bounds = zip(lower.tolist(), upper.tolist(), strict=True)
+        ranges = _ranges(graph, roots[varying], dict(zip(indices(leaves).tolist(), bounds, strict=True)))
         result[varying] = [_sign(ranges[root]) for root in roots[varying]]
     return result
+
+
+def sign_piece_by_piece(graph: Graph, function: int, slope: int, leaf: int, lower: float, upper: float) -> int:
+    """The sign of a function's slope by one leaf, whose range is halved until each piece has a known sign.
+
+    This proves what one interval cannot, such as that a clipped ramp, |t| - |t - 1|, never falls.
+    """
+    nodes = graph.under([function])
+    if leaf in graph.under(nodes[np.isin(graph.table[nodes, 0], _JUMPS)]):
+        return 0  # a slope says nothing about a jump
+    pieces, not_negative, not_positive = [(lower, upper)], True, True
+    for _ in range(_MOST_PIECES):
+        start, end = pieces.pop(0)
+        low, high = _ranges(graph, indices([slope]), {leaf: (start, end)}, follows_kinks=True)[slope]
+        if low < 0 < high:
+            middle = _middle(start, end)
+            pieces += [(start, middle), (middle, end)]
+        else:
+            not_negative, not_positive = not_negative and low >= 0, not_positive and high <= 0
+        if not pieces:
+            return 1 if not_negative else -1 if not_positive else 0
+    return 0
+
+
+def _middle(start: float, end: float) -> float:
+    """A point inside a range. Towards an infinite end, such points double their distance from zero."""
+    if start < 0 < end:
+        return 0.0
+    if math.isinf(end):
+        return 2 * start + 1
+    return 2 * end - 1 if math.isinf(start) else (start + end) / 2
+
+
+def _ranges(
+    graph: Graph, roots: Ints, of_leaves: dict[int, Interval], follows_kinks: bool = False
+) -> dict[int, Interval]:
+    """An interval for each node under the roots. A leaf without a given range may have any value.
+
+    With `follows_kinks`, a comparison is taken to choose between the two slopes at a kink, where nothing jumps.
+    """
+    ranges, order = dict(of_leaves), graph.under(roots)
+    for node, (op, a, b, c) in zip(order.tolist(), graph.table[order].tolist(), strict=True):
+        if op == ops.CONST:
+            ranges[node] = float(graph.values[node]), float(graph.values[node])
+        elif op == ops.LEAF:
+            ranges.setdefault(node, _ANY)
+        elif op == ops.LT and follows_kinks:
+            is_always, is_possible = ranges[a][1] < ranges[b][0], ranges[a][0] < ranges[b][1]
+            ranges[node] = float(is_always), float(is_possible)
+        elif op == ops.SELECT and follows_kinks and ranges[a] in (_TRUE, _FALSE):
+            ranges[node] = ranges[b if ranges[a] == _TRUE else c]
+        elif op == ops.SELECT and ranges[a] == SWITCH:
+            ranges[node] = min(ranges[b][0], ranges[c][0]), max(ranges[b][1], ranges[c][1])
+        else:
+            ranges[node] = _apply(op, ranges[a], ranges[b], a == b)
+    return ranges
 
 
 def _sign(interval: Interval) -> int:
