@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from pyomo_orpd.cases.formats.disk import write_atomically
 from pyomo_orpd.reporting.html_table import html_table
 from pyomo_orpd.reporting.latex import PlotFile, as_key, latex_files
-from pyomo_orpd.reporting.plots.style import COLUMN_WIDTH, rendered
+from pyomo_orpd.reporting.plots.style import COLUMN_WIDTH, fix_layout, rendered
+from pyomo_orpd.reporting.stale_files import digest, remove_stale_files
 from pyomo_orpd.reporting.text_table import TextTable
 
 _LONGEST_TOPIC = 30
@@ -31,8 +32,8 @@ class Page:
         """The tables on the page so far."""
         self.topic = ""
         """What the next tables are about, such as a case. Their LaTeX labels and their files' names begin with it."""
-        self.written: list[str] = []
-        """The names of the files so far."""
+        self.written: dict[str, str] = {}
+        """The names of the files so far, each with the digest of its content."""
         self._plots: list[PlotFile] = []
         self._sections: list[str] = []
         self._place_of_contents: int | None = None
@@ -40,7 +41,7 @@ class Page:
     def write(self, name: str, content: str | bytes) -> None:
         """Write a file into the page's folder."""
         write_atomically(self._folder / name, content, self._inputs)
-        self.written.append(name)
+        self.written[name] = digest(content)
 
     def heading(self, level: int, text: str) -> None:
         """Add a heading. The first one is also the page's title."""
@@ -80,14 +81,14 @@ class Page:
 
     def write_plot(self, name: str, plot: Figure) -> bytes:
         """Write a plot as SVG and PDF without showing it on the page, and return the SVG."""
+        fix_layout(plot)
         svg = rendered(plot, "svg")
-        plot.set_layout_engine("none")  # it is laid out now
         self.write(f"figures/{name}.svg", svg)
         self.write(f"figures/{name}.pdf", rendered(plot, "pdf"))
         return svg
 
     def finish(self) -> Path:
-        """Write the page and its LaTeX files, and return the page's path."""
+        """Write the page and its LaTeX files, remove an earlier report's other files, and return the page's path."""
         for name, text in latex_files(self._title, self.tables, self._plots).items():
             self.write(name, text)
         if self._place_of_contents is not None:
@@ -100,4 +101,5 @@ class Page:
             f"<title>{escape(self._title)}</title><style>\n{style}</style></head><body>"
         )
         self.write("report.html", "\n".join([head, *self._parts, "</body></html>\n"]))
+        remove_stale_files(self._folder, self.written, self._inputs)
         return self._folder / "report.html"

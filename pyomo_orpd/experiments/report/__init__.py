@@ -10,8 +10,10 @@ from pyomo_orpd.experiments.report.set_up import add_set_up
 from pyomo_orpd.experiments.report.solution import add_solution
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.reporting.page import Page
+from pyomo_orpd.reporting.plots.missing_letters import one_warning_for_missing_letters
 
 
+@one_warning_for_missing_letters()
 def write_report(results: Results, folder: Path) -> Path:
     """Write the report's files into a folder, and return the page's path."""
     page = Page(folder, input_files_of(results.models.values()))

@@ -145,6 +145,15 @@ def legend_on_top(plot: Figure, entries: Mapping[str, Any], most_columns: int) -
     plot.set_figheight(plot.get_figheight() + fitted_legend(plot, entries, most_columns))
 
 
+def fix_layout(plot: Figure) -> None:
+    """Lay a plot out for good. While it has a layout engine, matplotlib draws it twice for each file."""
+    no_default_engine: dict[Any, Any] = {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    with matplotlib.rc_context(_JOURNAL_SETTINGS | no_default_engine):
+        if (engine := plot.get_layout_engine()) is not None:
+            engine.execute(plot)
+        plot.set_layout_engine(None)
+
+
 def rendered(plot: Figure, file_format: str) -> bytes:
     """The content of a plot's file."""
     buffer = io.BytesIO()
