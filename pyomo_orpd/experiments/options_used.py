@@ -34,6 +34,7 @@ _CHANGED_DEFAULTS: dict[tuple[str, str | None], dict[str, Any]] = {
     ("scipy", "direct"): {"maxfun": AUTOMATIC, "maxiter": AUTOMATIC, "vol_tol": 0},
     ("scipy", "shgo"): {"n": AUTOMATIC, "sampling_method": "Latin hypercube"},
     ("scipy", "basinhopping"): {"minimizer_kwargs": AUTOMATIC},
+    ("pymoo", "NRBO"): {"max_iteration": AUTOMATIC},
     ("niapy", None): {"max_iters": AUTOMATIC},
     ("mealpy", None): {"epoch": AUTOMATIC, "mode": AUTOMATIC},
 }
