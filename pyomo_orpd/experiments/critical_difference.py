@@ -9,8 +9,7 @@ import pandas as pd
 
 from pyomo_orpd.experiments import statistics
 from pyomo_orpd.experiments.results import Results
-
-SIGNIFICANCE_LEVEL = 0.05
+from pyomo_orpd.experiments.statistics import SIGNIFICANCE_LEVEL
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ Groups = Mapping[str, RunsBySolver]
 """The runs by case, and then by solver."""
 
 _TEST_COLUMNS = ["case", "first", "second", "effect", "p_value", "p_holm", "better"]
-_SIGNIFICANCE_LEVEL = 0.05
+SIGNIFICANCE_LEVEL = 0.05
 
 
 class References(NamedTuple):
@@ -130,7 +130,7 @@ def rank_tests(groups: Groups, cases: Mapping[str, CaseInfo]) -> pd.DataFrame:
         for (first, second), p_value, p_holm in zip(pairs, p_values, holm(p_values), strict=True):
             effect = _effect(samples[first], samples[second])
             ahead = second if effect < 0.5 else first
-            better = ahead if p_holm < _SIGNIFICANCE_LEVEL else None
+            better = ahead if p_holm < SIGNIFICANCE_LEVEL else None
             rows.append([case, first, second, effect, p_value, p_holm, better])
     return pd.DataFrame(rows, columns=_TEST_COLUMNS)
 

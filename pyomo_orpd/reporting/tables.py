@@ -45,9 +45,8 @@ def summary_table(summary: "DataFrame", title: str, full: bool, against: Yardsti
     references = {"Gap to best": best, "Gap to IPOPT": against.ipopt, "Gap to bound": against.lower_bound}
     if not full:
         columns = {name: cells for name, cells in columns.items() if name not in _ONLY_IN_FULL_SUMMARY}
-    if not full or math.isclose(
-        against.ipopt, best, rel_tol=10.0**-RANKED_DIGITS
-    ):  # it would repeat the gap to the best
+    repeats_gap_to_best = math.isclose(against.ipopt, best, rel_tol=10.0**-RANKED_DIGITS)
+    if not full or repeats_gap_to_best:
         del references["Gap to IPOPT"]
     for name, reference in references.items():
         if math.isfinite(reference) and math.isfinite(best):
@@ -60,6 +59,8 @@ def summary_table(summary: "DataFrame", title: str, full: bool, against: Yardsti
         *_notes_on_gaps(best, against, "Gap to IPOPT" in references),
         "Time is the median; infeasible runs rank last.",
     ]
+    if against.sign < 0:
+        notes.insert(0, "The objective is maximised, so the largest value is the best.")
     if full and any(marks):
         notes.append("* Of the feasible runs only.")
     signs = dict.fromkeys(("Best", "Median", "Mean", "Worst"), against.sign) | {"Std": 1.0}

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -75,6 +76,19 @@ def test_a_case_is_recognised_by_its_data():
     assert keys(orpd.build_dispatch(replace(system, name="ed13"))) == ("gaing2003", "das2010")
     dearer = tuple(replace(unit, cost_lin=unit.cost_lin + 1) for unit in system.units)
     assert keys(orpd.build_dispatch(replace(system, units=dearer))) == ()
+
+
+def test_data_from_memory_are_marked_as_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs/systems.md").read_text(encoding="utf-8")
+    notes = re.findall(r"^\*\*`([\w-]+)`\*\*\n\n((?:[- ] .*\n)+)", manual, re.MULTILINE)
+    # The note on ed140 is about a published optimum, and not about its data.
+    from_memory = {name for name, note in notes if "memory" in note} - {"ed140"}
+    built_from_them = {"ed13-emission", "ded15", "ded15-valve"}
+    marked = {name for name in SYSTEMS if "memory" in case_citations(name, None, has_bound=False)[0].remark}
+    assert marked == from_memory | built_from_them
+    for name in ("ed20", "mine"):
+        model = orpd.build_dispatch(replace(bundled_system("ed20"), name=name))
+        assert case_citations(name, model, has_bound=False)[0].remark.endswith("against a source: the B matrix.")
 
 
 @pytest.mark.skipif(not (shutil.which("bibtex") and shutil.which("pdflatex")), reason="needs TeX")

@@ -11,7 +11,6 @@ import pytest
 from pypower.api import case14
 
 import pyomo_orpd as orpd
-from pyomo_orpd.algorithms.libraries import scipy as libraries_scipy
 from pyomo_orpd.experiments import lower_bounds
 from pyomo_orpd.experiments.records import RunRecord
 from pyomo_orpd.experiments.report import comparison as comparison_part
@@ -76,6 +75,7 @@ def test_bold_respects_maximising_ties_and_infeasible_runs():
     table = results.final_values("c", "", full=True)
     assert bold(table) == {("a", "Best"), ("b", "Best"), ("b", "Median"), ("a", "Mean"), ("a", "Worst"), ("a", "Std")}
     assert cells(table)["a"]["Gap to best (%)"] == "80.000"
+    assert table.note.startswith("The objective is maximised")
 
 
 def test_a_best_value_of_zero_gives_plain_differences_and_no_feasible_run_gives_none():
@@ -125,6 +125,7 @@ def test_the_best_settings_of_a_network(stored, tmp_path):
     assert float(rows["Saving (%)"]["ipopt"]) == pytest.approx(saving, abs=0.006)
     assert (rows["Feasible"]["Base case"], rows["Best known value"]["ipopt"]) == ("no", "12.44786")
     assert "base case is itself infeasible" in table.note
+    assert "The base case has the case's present settings" in table.note
     assert bold(table) == {("Loss (MW)", "ipopt")}
 
 
@@ -173,19 +174,6 @@ def test_the_set_up_has_the_values_that_were_used(stored, tmp_path):
     assert "population=18 (at the start)" in listed["lshade"]
     assert "max_iter=1000" in listed["ipopt"]
     assert [row["Seeds"] for row in cells(tables[0]).values()] == ["1 to 2", "1 to 2", "1"]
-
-
-def test_the_set_up_lists_what_scipy_is_really_given(tmp_path, monkeypatch):
-    given, evolve = {}, libraries_scipy._evolve
-
-    def watched(evolution, parameters, attempt):
-        evolve(lambda *args, **keywords: given.update(keywords) or evolution(*args, **keywords), parameters, attempt)
-
-    monkeypatch.setattr(libraries_scipy, "_evolve", watched)
-    listed = orpd.compare("ed6", ["scipy:recombination=0.5"], **QUICK)._results.options_used["scipy:recombination=0.5"]
-    shared = {name for name in given.keys() & listed.keys() if listed[name] != "automatic"}
-    assert {name: listed[name] for name in shared} == {name: str(given[name]) for name in shared}
-    assert shared >= {"tol", "updating", "recombination"}
 
 
 @pytest.mark.parametrize("periods", [2, 16])

@@ -51,6 +51,13 @@ SYSTEM_KEYS = {
     "ded15": ("gaing2003", _CEC_2011, "sayadi-ppso"),
     "ded15-valve": ("gaing2003", _CEC_2011, "sayadi-ppso", "alroomi2016"),
 }
+_FROM_MEMORY = {
+    "ed6": "three entries of the B matrix",
+    **dict.fromkeys(("ed13", "ed13-emission"), "the choice of the B matrix"),
+    **dict.fromkeys(("ed15", "ded15", "ded15-valve"), "the first prohibited zone of unit 2"),
+    "ed20": "the B matrix",
+}
+"""The data of the bundled systems that no source confirms."""
 _OWN_DATA = "Your own data have no entry."
 
 
@@ -59,7 +66,7 @@ def case_citations(label: str, model: Any, has_bound: bool) -> list[Citation]:
     if model is None:
         keys = SYSTEM_KEYS.get(label, ()) + NETWORK_KEYS.get(label, ()) + STUDY_KEYS.get(label, ())
         advice = f" Cite these only if it is the bundled {label}." if keys else ""
-        return [Citation(label, keys, f"Stored runs do not say where a case came from.{advice}")]
+        return [Citation(label, keys, f"Stored runs do not say where a case came from.{advice}{_caveat(label)}")]
     return _citations(formulation_of(model), label, has_bound)
 
 
@@ -88,12 +95,23 @@ def _of_dispatch(formulation: DispatchFormulation, label: str, has_bound: bool) 
     system = formulation.case
     alike = _mostly_equal(_costs(system), {name: _costs(bundled_system(name)) for name in SYSTEM_KEYS})
     if system.name in alike:
-        data = Citation(label, SYSTEM_KEYS[system.name])
+        data = Citation(label, SYSTEM_KEYS[system.name], _caveat(system.name).strip())
     elif alike:
-        data = Citation(label, SYSTEM_KEYS[alike[0]], f"Its units' costs match those of the bundled {alike[0]}.")
+        remark = f"Its units' costs match those of the bundled {alike[0]}.{_caveat(alike[0])}"
+        data = Citation(label, SYSTEM_KEYS[alike[0]], remark)
     else:
         data = Citation(label, (), _OWN_DATA)
     return [data, Citation("HiGHS, for a dispatch's lower bound", (HIGHS,))] if has_bound else [data]
+
+
+def _caveat(name: str) -> str:
+    """A sentence after a space, if a bundled system has data that no source confirms."""
+    if name not in _FROM_MEMORY:
+        return ""
+    return (
+        f" In the bundled {name}, some data are from a language model's memory, and are not confirmed against a "
+        f"source: {_FROM_MEMORY[name]}."
+    )
 
 
 def _impedances(network: Network) -> set[tuple[float, ...]]:

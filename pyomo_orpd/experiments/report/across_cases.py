@@ -25,7 +25,7 @@ def across_cases_table(results: Results) -> TextTable:
         cells = [by_solver.get(solver, "-") for solver in solvers]
         rows.append([f"{case}: {info.objective}{'' if info.sign > 0 else ', maximised'}", *cells])
         bold |= {(row, 1 + position) for position in best_of(cells, info.sign)}
-    note = "Each value is the median run's, and the best is in bold."
+    note = "Each value is the median of a solver's runs, and the best is in bold."
     if ranks:
         leader = next(iter(ranks))
         cells = [f"{ranks[solver]:.2f}" if solver in ranks else "-" for solver in solvers]

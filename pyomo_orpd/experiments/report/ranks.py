@@ -4,14 +4,10 @@ import itertools
 import math
 from functools import partial
 
-from pyomo_orpd.experiments.critical_difference import (
-    SIGNIFICANCE_LEVEL,
-    Ranking,
-    ranking_over_cases,
-    ranking_over_seeds,
-)
+from pyomo_orpd.experiments.critical_difference import Ranking, ranking_over_cases, ranking_over_seeds
 from pyomo_orpd.experiments.report.both_widths import add_at_both_widths
 from pyomo_orpd.experiments.results import Results
+from pyomo_orpd.experiments.statistics import SIGNIFICANCE_LEVEL
 from pyomo_orpd.reporting.page import Page
 from pyomo_orpd.reporting.plots.critical_difference import critical_difference_plot
 
