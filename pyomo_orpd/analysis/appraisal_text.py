@@ -3,13 +3,13 @@
 import re
 
 from pyomo_orpd.analysis.appraisal import Appraisal
-from pyomo_orpd.analysis.limit_costs.costs import LimitCost
+from pyomo_orpd.analysis.limit_costs.costs import LimitCost, LimitCosts
 from pyomo_orpd.reporting.long_lists import counted, left_out, sentences
 from pyomo_orpd.reporting.point_tables import limit_tables
 from pyomo_orpd.reporting.text_table import TextTable, number, numbers
 
-# A loss that is a smaller share of the objective than this is rounding error, and needs no explanation.
-_NO_LOSS = 1e-7
+# A negative saving that is a smaller share of the objective than this is rounding error, and needs no explanation.
+_ROUNDING_SHARE = 1e-7
 _GAIN_DIGITS = 4
 
 
@@ -65,7 +65,7 @@ def _explanation(appraisal: Appraisal) -> str:
     before, saving, word = appraisal.before, appraisal.saving, _word_for_saving(appraisal).lower()
     if before is None or saving is None:
         return f"No {word} is given, because the point after the solve is not feasible."
-    if saving >= -_NO_LOSS * abs(before.objective):
+    if saving >= -_ROUNDING_SHARE * abs(before.objective):
         return ""
     if not before.feasible:
         broken = counted(before.broken_limits, "limit")
@@ -93,11 +93,7 @@ def limit_cost_parts(appraisal: Appraisal, most: int, where: str) -> list[str | 
         )
     costly = [each for each in costs.limits if each.gain and not _is_zero_output(each)]
     if not costly:
-        where_bound = "" if costs.nearby_objective is None else " there"
-        summary = (
-            f"Binding limits{where_bound}: {len(costs.limits):,}." if costs.limits else f"No limit binds{where_bound}."
-        )
-        return [*parts, sentences(summary, _words_on_the_others(appraisal))]
+        return [*parts, _words_without_a_table(costs)]
     shown = costly[:most]
     note = sentences(
         "The gain is how much the objective improves if that limit alone is relaxed. It is a linear estimate.",
@@ -105,7 +101,7 @@ def limit_cost_parts(appraisal: Appraisal, most: int, where: str) -> list[str | 
         "* It binds together with others, so its price is not unique. Relaxed alone, it may gain less, or nothing."
         if not all(each.is_unique for each in shown)
         else "",
-        _words_on_the_others(appraisal),
+        f"Also binding: {others}." if (others := _limits_without_a_gain(costs)) else "",
         left_out(len(costly) - len(shown), "limits, which cost less", where),
     )
     unit = re.search(r" \([^()]*\)", appraisal.title)
@@ -125,12 +121,19 @@ def _is_zero_output(cost: LimitCost) -> bool:
     return cost.side == "min" and cost.limit == 0 and cost.unit in ("MW", "MWh")
 
 
-def _words_on_the_others(appraisal: Appraisal) -> str:
-    limits = appraisal.costs.limits
+def _words_without_a_table(costs: LimitCosts) -> str:
+    there = "" if costs.nearby_objective is None else " there"
+    if not costs.limits:
+        return f"No limit binds{there}."
+    return f"Binding{there}: {_limits_without_a_gain(costs)}. So there is no gain to show."
+
+
+def _limits_without_a_gain(costs: LimitCosts) -> str:
+    """As "2 limits at zero output; 1 limit at no cost". It is empty if there are none."""
+    limits = costs.limits
     counts = {
         "on steps or moves, without a price": sum(1 for each in limits if each.gain is None),
         "at zero output": sum(1 for each in limits if each.gain and _is_zero_output(each)),
         "at no cost": sum(1 for each in limits if each.gain == 0),
     }
-    others = [f"{counted(count, 'limit')} {words}" for words, count in counts.items() if count]
-    return f"Binding, but not listed: {'; '.join(others)}." if others else ""
+    return "; ".join(f"{counted(count, 'limit')} {words}" for words, count in counts.items() if count)

@@ -65,14 +65,6 @@ class Before:
         return self.saving(objective, sign) / abs(self.objective) if self.objective else None
 
 
-def point_before(formulation: Formulation) -> Before | None:
-    """The same as `find_before`, but None where there is no such point."""
-    try:
-        return find_before(formulation)
-    except NoBefore:
-        return None
-
-
 def find_before(formulation: Formulation) -> Before:
     """The model's active objective at the case's present settings, or `NoBefore`. The model is left as it is."""
     try:
@@ -99,11 +91,11 @@ def _network_before(network: NetworkFormulation) -> Before:
     description += _words_on_own_variables(network)
     for point in network.points:
         _load_present_settings(point)
-    result = check_network(network, Strictness())
+    result = check_network(network, Strictness(), with_measures=False)
     if not result.converged:
         raise NoBefore("The power flow has no solution at the case's present settings.")
     if _solve_own_equations(network):
-        result = check_network(network, Strictness())
+        result = check_network(network, Strictness(), with_measures=False)
     objective = _objective_value(network.model)
     broken, between_steps = len(result.violations), len(result.off_grid) if network.is_discrete else 0
     return Before("Before", description, objective, broken, result.controls, network.bus_voltages(), between_steps)

@@ -49,8 +49,11 @@ def network_to_check(study: Study, controls: Any) -> NetworkFormulation:
     return network
 
 
-def check_network(network: NetworkFormulation, strictness: Strictness) -> NetworkCheck:
-    """The check of a model at its present decisions. It changes the model."""
+def check_network(network: NetworkFormulation, strictness: Strictness, with_measures: bool = True) -> NetworkCheck:
+    """The check of a model at its present decisions. It changes the model.
+
+    Without measures it is quicker, and gives no objectives, margins or range of voltages.
+    """
     study, rules = network.case, _outages_to_check(network.case, strictness)
     off_grid, position_limits = _follow_settings(network)
     is_solved = {point.state.name: solve_power_flow(point) for point in network.points}
@@ -65,8 +68,10 @@ def check_network(network: NetworkFormulation, strictness: Strictness) -> Networ
         return result(
             feasible=False, max_violation=math.inf, violations=(), binding=(), controls=network.controls(), **common
         )
-    if converged:  # before the limits, since a user's constraint may hold an index
+    if converged and with_measures:  # before the limits, since a user's constraint may hold an index
         common |= _measures(network)
+    elif converged:
+        _update_indices(network)
     readings = {point.state.name: list(network.readings_at(point)) for point in network.points}
     of_switching = [] if network.switching is None else list(network.switching.readings())
     stated = {id(part) for each in (*readings.values(), of_switching) for reading in each for part in reading.parts}
@@ -132,6 +137,14 @@ def _measures(network: NetworkFormulation) -> dict[str, Any]:
     if network.case.is_opf:
         values["outputs"] = outputs_of(network.point)
     return values | {"loadability": margins, "vm_min": min(voltages), "vm_max": max(voltages)}
+
+
+def _update_indices(network: NetworkFormulation) -> None:
+    """Measuring a declared index sets its variables. An objective that every model has is a plain expression."""
+    plain = {kind.name for kind in objectives_of(network.case) if kind.is_always_declared}
+    for each in network.objectives.values():
+        if each.key is not None and each.is_declared and each.name not in plain:
+            each.measure(solve_block)
 
 
 def _margin(model: Any, area: str) -> float | None:

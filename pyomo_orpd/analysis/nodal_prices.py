@@ -15,6 +15,7 @@ from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES
 from pyomo_orpd.models.network.state_results import supply_of
+from pyomo_orpd.stop import Stop
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def _prices(formulation: Formulation) -> Prices:
 def _prices_of_network(network: NetworkFormulation) -> Prices:
     if (optimum := nearby_optimum(network.model)) is None:
         raise NoFeasiblePoint(f"{network.name} has no prices: no feasible point was found near its present one.")
+    if optimum.stop is Stop.INTERRUPTED:  # its multipliers are not yet prices
+        raise KeyboardInterrupt
     return prices_from(network, optimum.suffixes)
 
 
@@ -78,7 +81,7 @@ def _results_of_network(network: NetworkFormulation, suffixes: Suffixes, is_feas
         return {}
     found = None
     if is_feasible:
-        with suppress(NoFeasiblePoint):
+        with suppress(NoFeasiblePoint, KeyboardInterrupt):  # Ctrl-C gives up the prices, and keeps the solution
             found = prices_from(network, suffixes) if "dual" in suffixes else prices(network.model)
     states = {point.state.name: supply_of(point) for point in network.intact_points}
     results = {"outputs": states[network.point.state.name]["outputs"], "prices": found}

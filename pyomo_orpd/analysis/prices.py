@@ -4,7 +4,7 @@ The model is linearised at its present values, and each variable may move by one
 multipliers of that linear program. At an optimum they are the model's own multipliers, whichever solver found it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ from pyomo_orpd.tolerances import REDISPATCH_STEP
 ADDED_DEMAND = 1e-2
 # What the added demand is worth, as a multiple of the steepest slope. An hour whose price would be higher has none.
 HIGHEST_PRICE = 1e4
+# A slope is smooth if it changes twice as much over a whole move as over half of it, within this share.
+_SMOOTH_SHARE = 0.01
 
 
 class _Redispatch(NamedTuple):
@@ -66,8 +68,8 @@ def _linearised(problem: Problem, fuel_room: Floats) -> _Redispatch:
     gradient, jacobian = (graph.jacobian(roots, problem.leaves) for roots in ([problem.objective], problem.rows))
     slopes_at = graph.function(gradient.nodes, problem.leaves)
     up, down = np.zeros((2, len(x)))
-    up[gradient.columns] = slopes_at(x + room[0] * REDISPATCH_STEP / 2)
-    down[gradient.columns] = slopes_at(x - room[1] * REDISPATCH_STEP / 2)
+    up[gradient.columns] = _slopes_towards(slopes_at, x, room[0] * REDISPATCH_STEP)
+    down[gradient.columns] = _slopes_towards(slopes_at, x, -room[1] * REDISPATCH_STEP)
     # At a valve point the two slopes differ. Where the cost is concave, a move up and down at once must not pay.
     is_concave = (up < down) & room.all(axis=0)
     up[is_concave] = down[is_concave] = (up + down)[is_concave] / 2
@@ -78,6 +80,13 @@ def _linearised(problem: Problem, fuel_room: Floats) -> _Redispatch:
     lower = np.where(is_equality, 0.0, np.fmin(problem.row_lower - values, 0.0)) / REDISPATCH_STEP
     upper = np.where(is_equality, 0.0, np.fmax(problem.row_upper - values, 0.0)) / REDISPATCH_STEP
     return _Redispatch(np.concatenate([up, -down]), room.ravel(), sparse.hstack([matrix, -matrix]), lower, upper)
+
+
+def _slopes_towards(slopes_at: Callable[[Floats], Floats], x: Floats, move: Floats) -> Floats:
+    """The objective's slopes for a small move: at the point if they are smooth, and halfway if a corner is near."""
+    here, halfway, at_end = (np.array(slopes_at(x + share * move)) for share in (0.0, 0.5, 1.0))
+    is_smooth = np.isclose(at_end - here, 2 * (halfway - here), rtol=_SMOOTH_SHARE, atol=0.0) & np.isfinite(here)
+    return np.where(is_smooth, here, halfway)
 
 
 def _fuel_room(dispatch: DispatchFormulation, problem: Problem) -> Floats:

@@ -44,6 +44,8 @@ class Answer:
     """For --json."""
     text: Callable[[], Text]
     feasible: bool = True
+    is_interrupted: bool = False
+    """Whether Ctrl-C has stopped the command after it had its result, but before it had written all its files."""
 
 
 class _CompileNotice(event.Listener):
@@ -62,8 +64,9 @@ def run(command: Callable[[], Answer], as_json: bool, algorithm_files: list[Path
     warned: list[str] = []
 
     def show_warning(message: Warning | str, *_: Any) -> None:
+        if str(message) not in warned:
+            _tell(f"Warning: {message}")
         warned.append(str(message))
-        _tell(f"Warning: {message}")
 
     try:
         with (
@@ -88,6 +91,8 @@ def run(command: Callable[[], Answer], as_json: bool, algorithm_files: list[Path
         text = "\n".join(map(rendered, parts))
     if not _print(text):
         return BAD_INPUT
+    if answer.is_interrupted:
+        return INTERRUPTED
     return DONE if answer.feasible else INFEASIBLE
 
 

@@ -32,8 +32,8 @@ _MOST_ROWS, _MOST_LIMITS, _MOST_STATES = 25, 10, 5
 _MOST_UNITS_OF_AN_HOUR, _MOST_UNITS_OF_A_DAY = 40, 10
 _WORDS_OF_WORK = {"ipopt_iterations": "IPOPT iterations", "exchanges": "exchanges"}
 _LABELS_OF_DETAILS = {
-    "relaxed_objective": "Without steps or zones",
-    "unpolished_objective": "Before polishing",
+    "relaxed_objective": "Objective if steps and prohibited zones are ignored",
+    "unpolished_objective": "Objective before polishing",
     "lower_bound": "Lower bound",
 }
 
@@ -43,14 +43,14 @@ def solution_text(
 ) -> Text:
     """`result` is the command's JSON object. The last lines repeat the result, since the first may scroll away."""
     verdict = "feasible" if outcome.feasible else "no feasible point was found"
-    closing = [*_words_on_the_solve(formulation, outcome), saving_sentence(appraisal)]
-    closing += _other_values(formulation, outcome, result)
+    details = [*_words_on_the_solve(formulation, outcome), *_other_values(formulation, outcome, result)]
     return [
         saving_table(appraisal, f"{formulation.name}: {verdict}"),
         *limit_tables("Broken limits", appraisal.broken),
         *_point_parts(formulation, result),
         *limit_cost_parts(appraisal, _MOST_LIMITS, "--json and --out list all"),
-        "\n".join([*closing, *formulation.notes(), *(f"Wrote {path}" for path in written)]),
+        "\n".join([*details, *formulation.notes()]),
+        "\n".join([saving_sentence(appraisal), *(f"Wrote {path}" for path in written)]),
     ]
 
 

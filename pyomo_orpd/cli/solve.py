@@ -1,6 +1,7 @@
 """The solve command."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -62,12 +63,21 @@ def solve(
     result |= appraisal.as_data()
     if membership:
         result["membership"] = membership
+    answer = Answer(result, lambda: solution_text(formulation, outcome, appraisal, result, written), outcome.feasible)
     if out is not None:
-        from pyomo_orpd.experiments.comparison import of_one_run  # it loads pandas
+        try:
+            written.append(_write_report(model, outcome, appraisal, options, out))
+        except KeyboardInterrupt:  # the solution is still printed
+            warnings.warn(f"The report in {out} is incomplete, because you interrupted it.", stacklevel=1)
+            answer.is_interrupted = True
+    return answer
 
-        with reusing(model, appraisal):
-            written.append(of_one_run(model, outcome, options).report(out))
-    return Answer(result, lambda: solution_text(formulation, outcome, appraisal, result, written), outcome.feasible)
+
+def _write_report(model: Any, outcome: Outcome, appraisal: Appraisal, options: dict[str, Any], out: Path) -> Path:
+    from pyomo_orpd.experiments.comparison import of_one_run  # it loads pandas
+
+    with reusing(model, appraisal):
+        return of_one_run(model, outcome, options).report(out)
 
 
 def _check_destinations(case: Study | System, save: list[Path], save_net: Path | None, out: Path | None) -> None:

@@ -11,6 +11,7 @@ from pyomo_orpd.models.network.objectives.loss import Loss
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES, equation_readings
 from pyomo_orpd.reporting.long_lists import largest, left_out, sentences
+from pyomo_orpd.reporting.state_tables import state_label
 from pyomo_orpd.reporting.text_table import TextTable
 
 _AT_LIMIT_MVAR = 0.005  # a table shows a smaller margin as zero
@@ -77,7 +78,8 @@ def reactive_table(outputs: Sequence[ReactiveOutput], has_states: bool, most: in
     header = ["Bus", *(["Lowest", "Highest"] if has_states else ["Output"]), "Min", "Max", "Margin"]
     note = sentences(
         "The lowest and highest outputs are over all states." if has_states else "",
-        "The margin is the distance from the nearer limit. A dash means that there is no limit.",
+        "The margin is the distance from the nearer limit.",
+        "A dash means that there is no limit." if any("-" in row for row in rows) else "",
         left_out(len(outputs) - len(shown), "buses, which have larger margins", "the plot has all"),
     )
     return TextTable("Reactive outputs of the generators (MVAr)", header, rows, note)
@@ -102,7 +104,7 @@ def _summary(network: NetworkFormulation, point: OperatingPoint) -> StateSummary
     loadings = [each.value / each.limit for each in limits if each.name.startswith("flow in ") and each.limit > 0]
     balances = {id(each) for name in BALANCES for each in point.named(name).values()}
     return StateSummary(
-        name=point.state.name,
+        name=state_label(point.state),
         is_solved=not any(
             reading.limit.is_broken for reading in equation_readings(point) if id(reading.parts[0]) in balances
         ),

@@ -40,7 +40,7 @@ class _Change(NamedTuple):
         return [f"{value:z.{self.decimals}f}" if math.isfinite(value) else "-" for value in values]
 
 
-def change_tables(network: NetworkFormulation, most: int, is_feasible: bool) -> list[TextTable]:
+def change_tables(network: NetworkFormulation, most: int, is_feasible: bool) -> list[str | TextTable]:
     """The settings of the first state that differ from the case's. At most `most` are shown: the largest changes."""
     settings = [
         _Change(_label(each.wording, key, network.case.network), control, control.initial, each.value(key), digits)
@@ -51,15 +51,17 @@ def change_tables(network: NetworkFormulation, most: int, is_feasible: bool) -> 
     if not settings:
         return []
     changes = [each for each in settings if each.is_visible]
+    if not changes:
+        return [f"No setting changes{network.point.state.phrase}."]
     shown = largest(changes, lambda each: each.share_of_range, most)
     header = ["Control", "Before", "After", "Steps", "Min", "Max"]
     rows = [
         [each.label, *each.cells(each.before, each.after), each.steps, *each.cells(each.control.min, each.control.max)]
         for each in shown
     ]
-    has_fractions = any("." in each.steps for each in shown)
+    has_fractions, unchanged = any("." in each.steps for each in shown), len(settings) - len(changes)
     note = sentences(
-        f"Unchanged: {len(settings) - len(changes):,} of {counted(len(settings), 'setting')}.",
+        f"Unchanged: {unchanged:,} of {len(settings):,} settings." if unchanged else "",
         "A fraction of a step means that a setting lies between two steps." if has_fractions else "",
         left_out(len(changes) - len(shown), "changes, which are smaller for their range", _WHERE_ALL_ARE),
     )
@@ -73,7 +75,7 @@ def switched_settings(network: NetworkFormulation) -> list[SettingOverTime]:
     return [each for each in settings if each.decisions[0].is_switched and len(each.points) > 1]
 
 
-def move_tables(network: NetworkFormulation, most: int) -> list[TextTable]:
+def move_tables(network: NetworkFormulation, most: int) -> list[str | TextTable]:
     """Which switched device moves at the start of which period. At most `most` are shown: the earliest moves."""
     settings, moves = switched_settings(network), []
     for setting in settings:
@@ -86,6 +88,8 @@ def move_tables(network: NetworkFormulation, most: int) -> list[TextTable]:
                 moves.append((earlier + 2, change))
     if not settings:
         return []
+    if not moves:
+        return ["No switched device moves after period 1."]
     moves.sort(key=lambda move: move[0])
     rows = [
         [str(period), each.label, *each.cells(each.before, each.after), each.steps] for period, each in moves[:most]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyomo_orpd.cases.network import Network
+from pyomo_orpd.cases.states.listing import State
 from pyomo_orpd.cases.states.outages import describe_splitting
 from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.objectives.loss import Loss
@@ -14,6 +15,15 @@ from pyomo_orpd.tolerances import SAME_SETTING
 _SETTINGS_ACROSS, _MOST_SETTINGS = 6, 60
 _MOST_LIMITS_OF_AN_OUTAGE = 3
 _MOST_CORRECTIONS = 20
+
+
+def state_label(state: State) -> str:
+    """The name of a state for a reader. It gives the buses of a lost branch, as in "branch 3 (2-3) out"."""
+    return _without_preposition(state.phrase) or state.name
+
+
+def _without_preposition(phrase: str) -> str:
+    return phrase.removeprefix(" with ").removeprefix(" in ")
 
 
 def intact_state_rows(network: NetworkFormulation) -> list[dict[str, Any]]:
@@ -50,7 +60,7 @@ def outage_tables(outages: Sequence[Any], most: int | None = None) -> list[TextT
             lines.append(["the power flow has no solution", "", ""])
         elif len(each.violations) > len(shown):
             lines.append([f"and {len(each.violations) - len(shown)} more", "", ""])
-        title = each.phrase.removeprefix(" with ").removeprefix(" in ")
+        title = _without_preposition(each.phrase)
         rows += [[title if k == 0 else "", *line] for k, line in enumerate(lines)]
     note = f"And {len(insecure) - most} more outages; --json lists all." if most and len(insecure) > most else ""
     return (
@@ -120,8 +130,8 @@ def correction_tables(
                     changes.append((abs(new - old) / (control.max - control.min or 1.0), cells))
         if changes:
             share, cells = max(changes)
-            found.append((share, [point.state.name, cells[0], str(len(changes)), *cells[1:]]))
+            found.append((share, [state_label(point.state), *cells, str(len(changes))]))
     rows = [row for _, row in sorted(found, key=lambda each: -each[0])]
     note = f"And {len(rows) - most} more outages; the saved controls have all." if len(rows) > most else ""
-    header = ["Outage", "Largest change", "Changes", "From", "To"]
+    header = ["Outage", "Largest change", "From", "To", "Settings changed"]
     return [TextTable("Corrective actions", header, rows[:most], note, 2)] if rows else []

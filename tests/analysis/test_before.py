@@ -7,7 +7,7 @@ from dispatch_days import DAY
 from support import BASE_FIGURES, confirm_schedule, solve
 
 import pyomo_orpd as orpd
-from pyomo_orpd.analysis.before import NoBefore, find_before, point_before
+from pyomo_orpd.analysis.before import NoBefore, find_before
 from pyomo_orpd.models.lookup import formulation_of
 
 LOSS, DEVIATION, LINDEX, _ = BASE_FIGURES["ieee14"]
@@ -54,7 +54,8 @@ def test_a_users_variable_follows_its_equation_or_has_no_present_value():
 
 def test_a_collapsed_network_has_no_point_before(tmp_path):
     (study := tmp_path / "heavy.toml").write_text('format = 1\ncase = "ieee14"\n[periods]\nload = [9]\n')
-    assert point_before(formulation_of(orpd.build_orpd(study))) is None
+    with pytest.raises(NoBefore, match="power flow has no solution"):
+        find_before(formulation_of(orpd.build_orpd(study)))
 
 
 @pytest.mark.parametrize(("system", "keywords"), [("ed40", {}), ("ded5", DAY)])

@@ -2,14 +2,18 @@
 
 import csv
 import re
+import warnings
 
 import pyomo.environ as pyo
 import pytest
 from support import BASE_FIGURES, command, command_json
 
 import pyomo_orpd as orpd
-from pyomo_orpd.analysis import appraisal
+from pyomo_orpd.analysis import appraisal, nodal_prices
+from pyomo_orpd.cli.runner import Answer, run
+from pyomo_orpd.models.lookup import formulation_of
 from pyomo_orpd.reporting.page import Page
+from pyomo_orpd.reporting.setting_tables import change_tables, move_tables
 
 QUICK = "solve", "ieee14", "--solver=ipopt"
 
@@ -110,3 +114,62 @@ def test_a_point_without_a_power_flow_is_not_passed_off_as_one(tmp_path):
     text = " ".join(command("solve", study, "--solver=ipopt", "--continuous").stdout.split())
     assert "The power flow has no solution at the case's present settings" in text
     assert "not a real operating point" in text
+
+
+def test_an_interrupted_report_keeps_the_solution(monkeypatch, tmp_path):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Page, "table", interrupt)
+    done = command(*QUICK, "--out", tmp_path)
+    assert done.returncode == 130
+    assert "Settings to change" in done.stdout
+    assert "Wrote" not in done.stdout
+    assert "is incomplete" in done.stderr
+
+
+def test_interrupted_nodal_prices_keep_the_solution(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(nodal_prices, "prices_from", interrupt)
+    answer = command_json(*QUICK, "--opf")
+    assert (answer["feasible"], answer["prices"]) == (True, None)
+
+
+def test_nothing_to_show_is_said_in_words(tmp_path):
+    (study := tmp_path / "held.toml").write_text('format = 1\ncase = "ieee14"\n[periods]\nload = [1, 1]\n')
+    network = formulation_of(orpd.build_orpd(study))
+    assert change_tables(network, 10, is_feasible=True) == ["No setting changes in period 1."]
+    assert move_tables(network, 10) == ["No switched device moves after period 1."]
+
+
+def test_an_outage_is_named_by_its_buses_and_the_saving_comes_last(tmp_path):
+    study = 'format = 1\ncase = "ieee14"\n[outages]\nbranches = [6]\nvoltage_pu = [0.9, 1.1]\n'
+    (tmp_path / "secure.toml").write_text(study)
+    text = command("solve", "secure.toml", "--solver=ipopt", cwd=tmp_path).stdout
+    assert "\nbranch 6 (3-4) out " in text.partition("Worst states")[2]
+    assert re.fullmatch(r"Loss \(MW\): [\d.]+ \(before 13.31239, saving [\d.]+%\)", text.splitlines()[-1])
+
+
+def test_prices_have_no_noise_and_a_negative_one_is_explained(tmp_path):
+    """By hand: A falls by 20 MW at most, so it gives 120 and 100 MW, and B gives 80 MW and nothing."""
+    (tmp_path / "units.csv").write_text(
+        "unit,pmin,pmax,const,lin,quad,ramp\nA,0,300,0,10,0.1,20\nB,0,300,0,60,0.2,300\n"
+    )
+    (tmp_path / "demand.csv").write_text("hour,load\n1,200\n2,100\n")
+    price_of_b, costs_of_a = 60 + 0.4 * 80, (10 + 0.2 * 120) + (10 + 0.2 * 100)
+    words = "solve", tmp_path, "--solver=ipopt"
+    assert command_json(*words)["hourly_price"] == pytest.approx([price_of_b, costs_of_a - price_of_b], abs=1e-6)
+    assert "A negative price means" in command(*words).stdout
+
+
+def test_a_repeated_warning_is_printed_once(capsys):
+    def warn_twice():
+        warnings.simplefilter("always")
+        for _ in range(2):
+            warnings.warn("Look at this.", stacklevel=1)
+        return Answer({}, list)
+
+    assert run(warn_twice, as_json=False, algorithm_files=[]) == 0
+    assert capsys.readouterr().err == "Warning: Look at this.\n"

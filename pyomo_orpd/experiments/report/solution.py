@@ -29,12 +29,13 @@ from pyomo_orpd.reporting.point_tables import limit_tables
 from pyomo_orpd.reporting.text_table import TextTable, number
 
 _MOST_LIMITS = 25
+_PYOMO_DEFAULT_NAME = "unknown"
 
 
 def add_solution(page: Page, results: Results) -> None:
     """Fill the page with the solution that the only run has found."""
     ((case, info),), (run,) = results.cases.items(), results.records
-    page.heading(1, f"Solution of {case}")
+    page.heading(1, f"Solution of {'your model' if case == _PYOMO_DEFAULT_NAME else case}")
     page.paragraph(_verdict(run))
     model = results.models.get(case)
     if run.controls is not None and model is None:
@@ -92,7 +93,7 @@ def _load_schedule(dispatch: DispatchFormulation, controls: Mapping[str, Any]) -
 @_load.register
 def _load_settings(network: NetworkFormulation, controls: Mapping[str, Any]) -> None:
     network.set_controls(controls)
-    check_network(network, Strictness())  # this solves its power flows
+    check_network(network, Strictness(), with_measures=False)  # this solves its power flows
 
 
 def _add_point(page: Page, formulation: Formulation, appraisal: Appraisal) -> None:

@@ -22,7 +22,7 @@ from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.outputs import outputs_of
 from pyomo_orpd.reporting import margin_tables
 from pyomo_orpd.reporting.hour_tables import hour_tables
-from pyomo_orpd.reporting.long_lists import largest, left_out
+from pyomo_orpd.reporting.long_lists import largest, left_out, sentences
 from pyomo_orpd.reporting.opf_tables import output_tables, price_tables
 from pyomo_orpd.reporting.page import Page
 from pyomo_orpd.reporting.plots import points
@@ -126,6 +126,7 @@ def _add_operating_points(network: NetworkFormulation, page: Page, appraisal: Ap
     if outputs := margin_tables.reactive_outputs(network):
         page.heading(2, "Reactive outputs")
         caption = f"The reactive output of each generator bus{network.point.state.phrase}, within its range."
+        caption += " A range that touches the edge of the plot goes on beyond it."
         page.plot("reactive-outputs", points.reactive_plot(outputs, network.case.has_states), caption)
         page.table(margin_tables.reactive_table(outputs, network.case.has_states, MOST_ROWS))
     _add_voltages(network, page, appraisal)
@@ -135,7 +136,7 @@ def _add_outputs_and_prices(network: NetworkFormulation, page: Page, appraisal: 
     page.heading(2, "Outputs and prices")
     add_parts(page, output_tables(outputs_of(network.point), network.point.state.phrase, MOST_ROWS))
     if "dual" not in appraisal.suffixes:
-        page.paragraph("There are no nodal prices, because no local optimum was found at or near this point.")
+        page.paragraph(sentences("There are no nodal prices.", appraisal.costs.missing or ""))
         return
     if appraisal.costs.nearby_objective is not None:
         page.paragraph("These prices are those of the local optimum nearby.")
@@ -150,7 +151,8 @@ def _add_states(network: NetworkFormulation, page: Page) -> None:
         secure = sum(1 for each in after_outages if each.is_solved and not each.broken)
         page.paragraph(" ".join([f"Secure in {secure} of {len(after_outages)} outages.", *network.notes()[1:]]))
     page.table(margin_tables.worst_states_table(states, _MOST_STATES))
-    page.plot("states", points.states_plot(states), "How near each state is to its limits.")
+    caption = "The range of the voltages in each state. If branches have ratings, also their highest loading."
+    page.plot("states", points.states_plot(states), caption)
     add_parts(page, state_tables(intact_state_rows(network)))
     add_parts(page, varying_setting_tables(network, network.controls()))
 
