@@ -87,7 +87,7 @@ def _before(formulation: Formulation) -> Before:
 
 @_before.register
 def _network_before(network: NetworkFormulation) -> Before:
-    description = "Before means the case's present settings, with a power flow solved for them."
+    description = "The saving is measured from the case's present settings, with their power flow."
     description += _words_on_own_variables(network)
     for point in network.points:
         _load_present_settings(point)
@@ -124,7 +124,10 @@ def _load_present_settings(point: OperatingPoint) -> None:
 def _dispatch_before(dispatch: DispatchFormulation) -> Before:
     own_words = _words_on_own_variables(dispatch)
     if _load_present_outputs(dispatch):
-        label, description = "Before", "Before means the units' present outputs p0, which meet the demand."
+        label, description = (
+            "Before",
+            "The saving is measured from the units' present outputs p0, which meet the demand.",
+        )
     else:
         label, description = "Reference", _PROPORTIONAL
         _load_proportional_schedule(dispatch)

@@ -58,7 +58,7 @@ def background_of(model: Any, case: str, objective_title: str, fingerprint: str)
             settings = {state: settings[state] for state in (*states, ALWAYS)}
         heading = "Base case" if before.label == "Before" else before.label
         base = BaseCase(heading, before.objective, before.feasible, settings)
-        about = before.description.replace("Before means", "The base case has")
+        about = before.description
     best_known = best_known_of_model(formulation.name, objective_title, fingerprint)
     return Background(base, about, best_known, control_names(formulation), states)
 

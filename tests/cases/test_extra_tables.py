@@ -77,6 +77,14 @@ def test_a_sheet_of_notes_still_opens_with_a_warning(title, rows, advice, tmp_pa
         assert load_system(tmp_path / "ed6.xlsx") == system
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("unit", "hour"), [("Name", "Hour"), ("Plant", "Period")])
+def test_wind_under_other_headings(unit, hour, tmp_path):
+    headings = {"renewables": ("unit", unit), "availability": ("hour", hour)}
+    write(tmp_path, change=lambda table, text: text.replace(*headings.get(table, ("", "")), 1))
+    assert load_system(tmp_path).renewables == SYSTEM.renewables
+
+
 def test_a_table_of_headings_alone_is_named(tmp_path):
     write(tmp_path, change=lambda table, text: text.splitlines()[0] if table == "storage" else text)
     with pytest.warns(UserWarning, match="storage.csv, line 1: no row follows the headings"):

@@ -125,7 +125,7 @@ def test_the_best_settings_of_a_network(stored, tmp_path):
     assert float(rows["Saving (%)"]["ipopt"]) == pytest.approx(saving, abs=0.006)
     assert (rows["Feasible"]["Base case"], rows["Best known value"]["ipopt"]) == ("no", "12.44786")
     assert "base case is itself infeasible" in table.note
-    assert "The base case has the case's present settings" in table.note
+    assert "The saving is measured from the case's present settings" in table.note
     assert bold(table) == {("Loss (MW)", "ipopt")}
 
 

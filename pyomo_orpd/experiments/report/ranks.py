@@ -31,6 +31,10 @@ def add_critical_difference(page: Page, results: Results) -> None:
         page.paragraph(f"There is no critical-difference diagram, because it needs three solvers {needs}.")
         return
 
+    if math.isnan(ranking.p_value):
+        page.paragraph("There is no critical-difference diagram, because all solvers tie every time.")
+        return
+
     sentences = [
         f"Critical-difference diagram. {ranked} Rank 1 is the best, and an infeasible run ranks last.",
         _verdict(ranking, blocks),
@@ -51,8 +55,6 @@ def add_critical_difference(page: Page, results: Results) -> None:
 
 def _verdict(ranking: Ranking, blocks: str) -> str:
     """What the two tests say, in words."""
-    if math.isnan(ranking.p_value):
-        return "All solvers tie every time, so there is nothing to test."
     p_value = "p < 0.0001" if ranking.p_value < 1e-4 else f"p = {ranking.p_value:.2g}"
     if ranking.is_significant:
         verdict = (

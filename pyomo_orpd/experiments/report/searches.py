@@ -58,8 +58,7 @@ def add_searches(page: Page, results: Results, case: str, prefix: str) -> None:
         panels = convergence_panels(curves, styles, scale, effort.capitalize(), remarks)
         page.plot(f"{prefix}convergence-by-solver", panels, search_captions.panels(case) + choice)
     scores = {solver: statistics.scores(runs, scale.sign) for solver, runs in shown.items()}
-    best = min(scale.ipopt, *(each.min() for each in scores.values()))
-    if len(results.records_of(case)) > 1 and math.isfinite(best):
+    if len(results.records_of(case)) > 1 and any(np.isfinite(each).any() for each in scores.values()):
         draw = partial(spread_plot, scores, styles, scale)
         add_at_both_widths(page, f"{prefix}spread", draw, search_captions.spread(case) + choice)
 

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pyomo_orpd.cases.formats.tables.headings import names_of
 from pyomo_orpd.cases.formats.tables.layout import Grid, Recogniser, by_fields, count_recognised, csv_grid, is_number
 from pyomo_orpd.cases.formats.tables.sheets import count_headings, key, read_workbook
 from pyomo_orpd.errors import InputError, listing
@@ -161,7 +162,7 @@ def _match_extras(found: Mapping[str, Any], extras: Headings, path: Path) -> tup
     for table, headings in extras.items():
         names = [key(name) for name in (table, *_OTHER_NAMES.get(table, ()))]
         for title in (title for title in found if _title_key(title) in names and found[title]):
-            if 2 * count_headings(found[title], [key(heading) for heading in headings]) <= len(headings):
+            if not _has_most_headings(found[title], table, headings):
                 advice.append(f"As the table {table}, '{title}' would need the columns {', '.join(headings)}.")
             elif titles.setdefault(table, title) != title:
                 raise InputError(f"{path}: both '{titles[table]}' and '{title}' hold the {table}.")
@@ -169,6 +170,13 @@ def _match_extras(found: Mapping[str, Any], extras: Headings, path: Path) -> tup
         if table in titles and other not in titles:
             advice.append(f"'{titles.pop(table)}' is read only together with the table {other}.")
     return titles, advice
+
+
+def _has_most_headings(content: Any, table: str, headings: Collection[str]) -> bool:
+    """Synonyms count only for wind and solar: two tables that fit each other are hardly a user's notes."""
+    if table in _PAIR:
+        return all(count_headings(content, names_of(heading)) for heading in headings)
+    return 2 * count_headings(content, [key(heading) for heading in headings]) > len(headings)
 
 
 def _match_titles(found: list[str], tables: Headings, path: Path) -> dict[str, str]:

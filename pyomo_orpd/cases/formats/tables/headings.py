@@ -58,6 +58,11 @@ def meaning(heading: object, fields: Collection[str]) -> tuple[str, int] | None:
     return meanings.get(key(heading)) or meanings.get(key(split_heading(str(heading))[0]))
 
 
+def names_of(field: str) -> list[str]:
+    """The keys of all headings that name a field."""
+    return list(_meanings((field,)))
+
+
 def follows_template(headings: Iterable[object]) -> bool:
     """Whether a row has all the headings of one of our templates.
 
