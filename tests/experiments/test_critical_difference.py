@@ -68,7 +68,8 @@ def test_names_stay_apart_in_a_column(count):
 
 def test_ties_and_too_few_solvers_are_put_in_words():
     tied = page_of([run(solver, seed, None) for solver in "abc" for seed in range(3)])
-    assert "All solvers tie" in tied.captions["critical-difference"]
+    assert not tied.plots
+    assert "all solvers tie" in tied.paragraphs[0]
     for records in ([run(solver, seed, seed) for solver in "ab" for seed in range(3)], [run("a", 0, 1)]):
         page = page_of(records)
         assert not page.plots

@@ -32,7 +32,7 @@ def signs(graph: Graph, roots: Nodes, leaves: Nodes, lower: Floats, upper: Float
 def sign_piece_by_piece(graph: Graph, function: int, slope: int, leaf: int, lower: float, upper: float) -> int:
     """The sign of a function's slope by one leaf, whose range is halved until each piece has a known sign.
 
-    This proves what one interval cannot, such as that a clipped ramp, |t| - |t - 1|, never falls.
+    This proves what one interval cannot, such as that |t| - |t - 1|, which clips t, never falls.
     """
     nodes = graph.under([function])
     if leaf in graph.under(nodes[np.isin(graph.table[nodes, 0], _JUMPS)]):
