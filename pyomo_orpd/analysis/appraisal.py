@@ -1,8 +1,7 @@
 """What a solution is worth: its saving against the point before, and what its binding limits cost."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -30,8 +29,6 @@ _INFEASIBLE = LimitCosts(missing="The limits have no prices, because the point i
 _NEEDS_A_SOLVE = LimitCosts(
     missing="In a model this large, the limits' costs need another solve. For them, add --out or --solver ipopt."
 )
-
-_made: dict[int, "Appraisal"] = {}
 
 
 @dataclass(frozen=True)
@@ -169,17 +166,3 @@ def _guarded(compute: Callable[[], Result], subject: str, instead: Callable[[str
         return instead(f"{subject} could not be computed, because you interrupted it.")
     except Exception as error:
         return instead(f"{subject} could not be computed: {type(error).__name__}: {error}")
-
-
-@contextmanager
-def reusing(model: Any, appraisal: Appraisal) -> Iterator[None]:
-    """Let a report take the appraisal of the point that a model holds, so that it says what the terminal says."""
-    _made[id(model)] = appraisal
-    try:
-        yield
-    finally:
-        del _made[id(model)]
-
-
-def appraisal_made_for(model: Any) -> Appraisal | None:
-    return _made.get(id(model))

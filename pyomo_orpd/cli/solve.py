@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_orpd import clock
-from pyomo_orpd.analysis.appraisal import Appraisal, appraise_solve, reusing
+from pyomo_orpd.analysis.appraisal import Appraisal, appraise_solve
 from pyomo_orpd.analysis.export.pandapower import net_source, to_pandapower
 from pyomo_orpd.analysis.export.save import check_destination
 from pyomo_orpd.analysis.export.save import save as save_model
@@ -76,8 +76,7 @@ def solve(
 def _write_report(model: Any, outcome: Outcome, appraisal: Appraisal, options: dict[str, Any], out: Path) -> Path:
     from pyomo_orpd.experiments.comparison import of_one_run  # it loads pandas
 
-    with reusing(model, appraisal):
-        return of_one_run(model, outcome, options).report(out)
+    return of_one_run(model, outcome, options, appraisal).report(out)
 
 
 def _check_destinations(case: Study | System, save: list[Path], save_net: Path | None, out: Path | None) -> None:

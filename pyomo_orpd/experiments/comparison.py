@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
+from pyomo_orpd.analysis.appraisal import Appraisal
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.experiments.plan import Task
 from pyomo_orpd.experiments.results import Results
@@ -81,7 +82,7 @@ class Comparison:
         return [results.final_values(case, f"{case}: {info.objective}", full) for case, info in results.cases.items()]
 
 
-def of_one_run(model: Any, outcome: Outcome, options: Mapping[str, Any]) -> Comparison:
+def of_one_run(model: Any, outcome: Outcome, options: Mapping[str, Any], appraisal: Appraisal) -> Comparison:
     """A comparison that holds a single solve, for its report. The model holds the outcome's point."""
     formulation = formulation_of(model)
     case, label = formulation.name, outcome.solver.removeprefix(PREFIX)
@@ -93,5 +94,6 @@ def of_one_run(model: Any, outcome: Outcome, options: Mapping[str, Any]) -> Comp
         solvers={label: {"method": outcome.solver, "options": options} | library},
         target_gap=0.0,
         models={case: model},
+        appraisal=appraisal,
     )
     return Comparison(results)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pyomo_orpd.analysis.appraisal import Appraisal
 from pyomo_orpd.experiments import statistics
 from pyomo_orpd.experiments.background import Background, background_of
 from pyomo_orpd.experiments.lower_bounds import why_no_bound
@@ -34,6 +35,8 @@ class Results:
     """Every option of each solver, with the defaults. A folder from an earlier version has none."""
     versions: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The packages that made the runs, if they were stored. Otherwise they are the installed ones."""
+    appraisal: Appraisal | None = None
+    """That of a single solve, whose point the model still holds. The report then says what the terminal says."""
 
     @cached_property
     def cases(self) -> dict[str, CaseInfo]:

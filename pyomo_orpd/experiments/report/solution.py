@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_orpd import clock
-from pyomo_orpd.analysis.appraisal import Appraisal, appraisal_made_for, appraise, before_or_reason, costs_by_solving
+from pyomo_orpd.analysis.appraisal import Appraisal, appraise, before_or_reason, costs_by_solving
 from pyomo_orpd.analysis.appraisal_text import limit_cost_parts, saving_table
 from pyomo_orpd.analysis.limit_costs.costs import LimitCost
 from pyomo_orpd.analysis.network_check import Strictness, check_network
@@ -42,6 +42,9 @@ def add_solution(page: Page, results: Results) -> None:
         rows = [[info.objective, number(run.objective)], ["Largest violation", f"{run.max_violation:.3g}"]]
         note = "The saving and the limits need the model, which a stored comparison does not hold."
         page.table(TextTable("Result", ["", "After"], rows, note))
+    elif results.appraisal is not None:
+        with guarded(page, "The solution"):
+            _add_point(page, formulation_of(model), results.appraisal)
     elif run.controls is not None:
         with guarded(page, "The solution"):
             _add_run(page, formulation_of(model), run, results.solvers[run.solver]["options"].get("time_limit"))
@@ -60,10 +63,7 @@ def _verdict(run: RunRecord) -> str:
 
 
 def _add_run(page: Page, formulation: Formulation, run: RunRecord, time_limit: Any) -> None:
-    """The solve command has left the run's point in the model. After a comparison it is put there for a while."""
-    if (appraisal := appraisal_made_for(formulation.model)) is not None:
-        _add_point(page, formulation, appraisal)
-        return
+    """Show a comparison's only run, whose point is put into the model for a while."""
     before, deadline = before_or_reason(formulation), clock.now() + float(time_limit or math.inf)
     with variables_restored(formulation.model):
         try:
