@@ -143,7 +143,7 @@ def timeline_plot(settings: Sequence[SettingOverTime]) -> Figure:
     axes.vlines(earlier + 1.5, rows - 0.45, rows + 0.45, color=VERMILION, linewidth=2, label="Move")
     if len(settings) <= _MOST_NAMED_DEVICES and periods <= _MOST_LABELLED_PERIODS:
         for row, column in zip(*np.nonzero(np.insert(has_moved, 0, True, axis=1)), strict=True):
-            text = f"{values[row, column]:z.4g}"
+            text = f"{round(values[row, column], 4):z.5g}"  # a solver's zero can be 1e-50
             axes.text(column + 1, row, text, ha="center", va="center", fontsize=SMALL_TEXT_SIZE - 1)
     axes.set_ylim(len(settings) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(24, integer=True))

@@ -109,7 +109,7 @@ def _draw_merit_order(axes: Axes, system: System, outputs: Floats, price: float 
             axes.annotate(name, place, (0, 2), textcoords="offset points", **look).set_in_layout(False)
     axes.axvline(system.demand[0], color="black", linestyle=":", label="Demand")
     if price is not None:
-        label = plain(f"Marginal price: {price:.4g} {price_unit}")
+        label = plain(f"Marginal price: {round(price, 4):z.6g} {price_unit}")
         # A price in another objective's unit has no place on this axis, so only the legend gives it.
         axes.axhline(price if price_unit == "$/MWh" else np.nan, color="black", label=label)
 
