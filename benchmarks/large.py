@@ -18,6 +18,7 @@ from pypower.api import ppoption, runpf
 import pyomo_orpd as orpd
 from pyomo_orpd.cases.formats.matpower.reader import read_m
 from pyomo_orpd.cases.study import Study
+from pyomo_orpd.models.lookup import formulation_of
 
 ROUNDS = {"case2869pegase": 3, "case9241pegase": 2, "case_ACTIVSg25k": 1, "case_ACTIVSg70k": 1}
 GRIDS = (
@@ -91,9 +92,14 @@ def check_memory() -> Iterator[Row]:
         )
 
 
-def _solved(case: Study | Path) -> Any:
+def _model_and_outcome(case: Study | Path) -> tuple[Any, Any]:
     logging.getLogger("pyomo.core").setLevel(logging.ERROR)  # it warns of each infeasible result
-    return pyo.SolverFactory("orpd.ipopt").solve(orpd.build_orpd(case)).outcome
+    model = orpd.build_orpd(case)
+    return model, pyo.SolverFactory("orpd.ipopt").solve(model).outcome
+
+
+def _solved(case: Study | Path) -> Any:
+    return _model_and_outcome(case)[1]
 
 
 def grids() -> Iterator[Row]:
@@ -103,15 +109,17 @@ def grids() -> Iterator[Row]:
     for name in GRIDS:
         study = orpd.study(case_file(name))
         gc.collect()
-        own, outcome = timed(partial(_solved, study))
+        own, (model, outcome) = timed(partial(_model_and_outcome, study))
         assert outcome.stop in ("local_optimum", "least_violation"), (name, outcome.stop)
+        excess = sum(limit.amount for limit in formulation_of(model).limits() if limit.is_broken)
+        del model
         gc.collect()
         price = None if outcome.feasible else _PRICE_OF_EXCESS * outcome.objective
         other, theirs = timed(partial(casadi_loss, study, price))
         if outcome.feasible and theirs.converged:  # a degenerate case keeps a little of its proximal term
             assert outcome.objective < 1.001 * theirs.loss, (name, outcome.objective, theirs.loss)
         result = f"{theirs.loss:.3f} MW, excess {theirs.excess:.4f}" if theirs.converged else "not converged"
-        ours = f"{outcome.stop}, {outcome.objective:.3f} MW, {own:.1f} s"
+        ours = f"{outcome.stop}, {outcome.objective:.3f} MW, excess {excess:.4f}, {own:.1f} s"
         yield Row(f"orpd.ipopt on {name}", ours, f"CasADi {result}, {other:.1f} s", other / own, "2")
 
 

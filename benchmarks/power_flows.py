@@ -43,6 +43,19 @@ def injections() -> Iterator[Row]:
         yield from _against_lightsim(Outputs(case), f"{case}, only injections, one core", "")
 
 
+def far_candidates() -> Iterator[Row]:
+    """Candidates from anywhere in the controls' ranges. The ratio is their time over that of the usual, near ones."""
+
+    def seconds_each_anywhere(ours: Population) -> float:
+        x = np.random.default_rng().uniform(ours.reduced.lower, ours.reduced.upper, (64, len(ours.reduced.x0)))
+        return timed(lambda: ours.reduced.evaluate(x))[0] / len(x)
+
+    for case in ("case1354pegase", "case2869pegase"):
+        ours = Population(case)
+        far, near = medians(3, partial(seconds_each_anywhere, ours), partial(ours.seconds_each, _count(ours)))
+        yield Row(f"{case}, far candidates", microseconds(far), f"near ones {microseconds(near)}", far / near, "")
+
+
 def against_pypower() -> Iterator[Row]:
     ours, options = Population("case118"), ppoption(VERBOSE=0, OUT_ALL=0)
 

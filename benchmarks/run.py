@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 BENCHMARKS = {
     "lightsim": power_flows.against_lightsim,
     "injections": power_flows.injections,
+    "far": power_flows.far_candidates,
     "pypower": power_flows.against_pypower,
     "threads": power_flows.threads,
     "lindex": power_flows.lindex,
