@@ -51,6 +51,10 @@ class RunRecord:
     def task(self) -> Task:
         return Task(self.case, self.solver, self.seed)
 
+    def merit(self, sign: float) -> tuple[bool, float]:
+        """A key that sorts feasible runs first, by their objective. The others follow by their violation."""
+        return not self.feasible, sign * self.objective if self.feasible else self.max_violation
+
     def history_of(self, column: str) -> Floats:
         """One of the `HISTORY_COLUMNS`."""
         return self.history[:, HISTORY_COLUMNS.index(column)]

@@ -44,15 +44,7 @@ def add_best_point(page: Page, model: Any, runs: Sequence[RunRecord], sign: floa
     """Show the best point of the runs on one case. Nothing is shown for a user's own model, or without a model."""
     finished = [run for run in runs if run.controls is not None]
     if finished and model is not None:
-        _add_point(formulation_of(model), page, _best_run(finished, sign), prefix)
-
-
-def _best_run(runs: Sequence[RunRecord], sign: float) -> RunRecord:
-    """The feasible run with the best objective, or else the run with the least violation."""
-    feasible = [run for run in runs if run.feasible]
-    if feasible:
-        return min(feasible, key=lambda run: sign * run.objective)
-    return min(runs, key=lambda run: run.max_violation)
+        _add_point(formulation_of(model), page, min(finished, key=lambda run: run.merit(sign)), prefix)
 
 
 @singledispatch

@@ -35,7 +35,7 @@ def add_best_settings(page: Page, results: Results, case: str, prefix: str) -> N
     """Show the best run of each solver on one case, and write its controls."""
     sign, background = results.cases[case].sign, results.background_of(case)
     finished = ([run for run in runs if run.controls is not None] for runs in results.groups[case].values())
-    bests = [min(runs, key=lambda run: _merit(run, sign)) for runs in finished if runs]
+    bests = [min(runs, key=lambda run: run.merit(sign)) for runs in finished if runs]
     if not bests:
         return
     formulation = formulation_of(results.models.get(case))  # without a model, this is the plain kind
@@ -44,11 +44,6 @@ def add_best_settings(page: Page, results: Results, case: str, prefix: str) -> N
     file = f"{prefix}best-settings.csv"
     page.write(file, _all_settings(bests, background))
     page.table(best_settings_table(bests, background, results.cases[case].objective, sign, file))
-
-
-def _merit(run: RunRecord, sign: float) -> tuple[bool, float]:
-    """Feasible runs come first, by their objective. The others follow by their violation."""
-    return not run.feasible, sign * run.objective if run.feasible else run.max_violation
 
 
 @singledispatch
@@ -95,7 +90,7 @@ def best_settings_table(
     bests: Sequence[RunRecord], background: Background, objective: str, sign: float, file: str
 ) -> TextTable:
     """A row for each control, and then the objective, the saving and feasibility. `file` holds what is left out."""
-    leaders = {run.solver for run in sorted(bests, key=lambda run: _merit(run, sign))[:_MOST_SOLVERS]}
+    leaders = {run.solver for run in sorted(bests, key=lambda run: run.merit(sign))[:_MOST_SOLVERS]}
     shown = [run for run in bests if run.solver in leaders]
     omissions = [f"These are the {len(shown)} best of {len(bests)} solvers."] if len(shown) < len(bests) else []
     headings, columns = _columns(shown, background)
@@ -171,7 +166,7 @@ def _closing_rows(
     """The rows that judge the settings, and the columns that have the best feasible objective."""
     base = background.base
     points: list[Any] = [*runs] if base is None else [base, *runs]
-    best = min(runs, key=lambda run: _merit(run, sign)).objective
+    best = min(runs, key=lambda run: run.merit(sign)).objective
     *values, best_known = numbers([*(each.objective for each in points), background.best_known], like=best)
     rows = [[objective, *values]]
     if base is not None and base.objective != 0:
