@@ -20,6 +20,7 @@ from pyomo_orpd.solvers.contingencies.search import ContingencySearch, accountan
 from pyomo_orpd.solvers.contingencies.split import Split
 from pyomo_orpd.solvers.diverse_starts import Sampler
 from pyomo_orpd.solvers.interrupts import noting_interrupts
+from pyomo_orpd.solvers.ipopt.binding import load_ipopt
 from pyomo_orpd.solvers.ipopt.method import Ipopt
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver, Point
 from pyomo_orpd.solvers.ipopt.solves import solve_softly
@@ -80,8 +81,7 @@ class Hybrid(Method):
             import highspy  # noqa: F401
 
             return
-        import cyipopt  # noqa: F401
-
+        load_ipopt()
         if prepared.split is not None or prepared.large_network is not None:
             return
         reduced = prepared.reduced(self.common)

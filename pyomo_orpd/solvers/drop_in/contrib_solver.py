@@ -13,9 +13,10 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
 from pyomo_orpd import clock
-from pyomo_orpd.solvers.drop_in.method import Ending, Run, ipopt_version, run_ipopt
+from pyomo_orpd.solvers.drop_in.method import Ending, Run, run_ipopt
 from pyomo_orpd.solvers.drop_in.options import read_drop_in_options
 from pyomo_orpd.solvers.drop_in.solver_factory import FactoryIpopt
+from pyomo_orpd.solvers.ipopt.binding import ipopt_version
 from pyomo_orpd.solvers.ipopt.hints import with_model_scaling
 from pyomo_orpd.solvers.ipopt.options import can_run_with
 from pyomo_orpd.solvers.log import open_log
@@ -73,7 +74,7 @@ class ContribIpopt(Ipopt):
 
 def register() -> None:
     """Take the name "ipopt" in both of Pyomo's factories."""
-    SolverFactory.register("ipopt", doc="The Ipopt NLP solver, through cyipopt")(ContribIpopt, FactoryIpopt)
+    SolverFactory.register("ipopt", doc="The Ipopt NLP solver, as a library")(ContribIpopt, FactoryIpopt)
 
 
 def _restored(values: dict[str, Any]) -> ContribIpopt:

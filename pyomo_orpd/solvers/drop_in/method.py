@@ -18,6 +18,7 @@ from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.engine.problem import CrossedBounds, Problem
 from pyomo_orpd.errors import listing
 from pyomo_orpd.solvers.interrupts import noting_interrupts
+from pyomo_orpd.solvers.ipopt.binding import ipopt_version
 from pyomo_orpd.solvers.ipopt.hints import pass_hints
 from pyomo_orpd.solvers.ipopt.multipliers import multiplier_suffixes
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
@@ -90,12 +91,6 @@ class Run:
     objective: float = math.nan
     suffixes: SuffixValues = field(default_factory=dict)
     iterations: int = 0
-
-
-def ipopt_version() -> tuple[int, ...]:
-    import cyipopt
-
-    return tuple(cyipopt.IPOPT_VERSION)
 
 
 def run_ipopt(model: Any, options: Mapping[str, Any], log: Log, time_limit: float | None = None) -> Run:

@@ -1,6 +1,5 @@
 """The solver that `pyomo.environ.SolverFactory("ipopt")` gives after `register_as_ipopt`."""
 
-import importlib.util
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,8 +11,9 @@ from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
 from pyomo_orpd import clock
 from pyomo_orpd.errors import listing
-from pyomo_orpd.solvers.drop_in.method import Ending, Run, ipopt_version, run_ipopt
+from pyomo_orpd.solvers.drop_in.method import Ending, Run, run_ipopt
 from pyomo_orpd.solvers.drop_in.options import read_drop_in_options
+from pyomo_orpd.solvers.ipopt.binding import ipopt_file, ipopt_version
 from pyomo_orpd.solvers.ipopt.options import can_run_with
 from pyomo_orpd.solvers.log import open_log
 from pyomo_orpd.solvers.options import convert
@@ -104,8 +104,7 @@ class FactoryIpopt(IPOPT):
 
     def _default_executable(self) -> str | None:
         """The file of the library's Python package, for scripts that check that there is one."""
-        found = importlib.util.find_spec("cyipopt")
-        return None if found is None else found.origin
+        return ipopt_file()
 
     def _get_version(self) -> tuple[int, ...]:
         return (*ipopt_version(), 0)

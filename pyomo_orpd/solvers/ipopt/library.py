@@ -1,4 +1,4 @@
-"""Sets up one run of the Ipopt library, through cyipopt."""
+"""Sets up one run of the Ipopt library."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_orpd.arrays import Bools, Floats
 from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.solvers.ipopt.binding import new_problem
 from pyomo_orpd.solvers.ipopt.callbacks import Callbacks, Smoothing
 from pyomo_orpd.solvers.ipopt.point import Point
 
@@ -25,18 +26,9 @@ def row_limits(smooth: SmoothProblem, hidden: Bools, smoothing: Smoothing) -> tu
 
 
 def ipopt_problem(callbacks: Callbacks, start: Point, held: Bools, row_lower: Floats, row_upper: Floats) -> Any:
-    """A `cyipopt.Problem` in which the `held` variables stay at their start. The caller must close it."""
-    import cyipopt  # slow to load, and a metaheuristic never needs it
-
-    return cyipopt.Problem(
-        n=len(start.x),
-        m=len(row_lower),
-        problem_obj=callbacks,
-        lb=np.where(held, start.x, start.lower),
-        ub=np.where(held, start.x, start.upper),
-        cl=row_lower,
-        cu=row_upper,
-    )
+    """A problem in which the `held` variables stay at their start. The caller must close it."""
+    lower, upper = np.where(held, start.x, start.lower), np.where(held, start.x, start.upper)
+    return new_problem(callbacks, lower, upper, row_lower, row_upper)
 
 
 def set_options(nlp: Any, options: Mapping[str, Any]) -> None:

@@ -13,6 +13,7 @@ from pyomo_orpd.solvers.base import Found, Method, Prepared
 from pyomo_orpd.solvers.contingencies.search import ContingencySearch, accountant_for
 from pyomo_orpd.solvers.contingencies.split import Split
 from pyomo_orpd.solvers.interrupts import noting_interrupts
+from pyomo_orpd.solvers.ipopt.binding import load_ipopt
 from pyomo_orpd.solvers.ipopt.hints import pass_hints
 from pyomo_orpd.solvers.ipopt.large.solver import LargeSolver
 from pyomo_orpd.solvers.ipopt.multipliers import multiplier_suffixes
@@ -54,8 +55,7 @@ class Ipopt(Method):
         super().__init__(name, options)
 
     def compile(self, prepared: Prepared) -> None:
-        import cyipopt  # noqa: F401
-
+        load_ipopt()
         if prepared.split is None and prepared.large_network is None:
             prepared.smooth.extend(prepared.start)
 

@@ -15,6 +15,7 @@ import numpy as np
 from pyomo.common.tee import capture_output
 
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.solvers.ipopt.binding import new_problem
 from pyomo_orpd.solvers.ipopt.status import Status
 from pyomo_orpd.solvers.options import convert, refuse_unknown
 
@@ -103,10 +104,8 @@ def _documented() -> dict[str, type]:
 
 def _solve_small_problem(options: Mapping[str, Any]) -> int:
     """Ipopt's return code for a problem in one variable."""
-    import cyipopt
-
     parabola = SimpleNamespace(objective=lambda x: float(x @ x), gradient=lambda x: 2 * x)
-    problem = cyipopt.Problem(n=1, m=0, problem_obj=parabola, lb=[-1.0], ub=[2.0])
+    problem = new_problem(parabola, np.array([-1.0]), np.array([2.0]), np.empty(0), np.empty(0))
     try:
         for name, value in {"print_level": 0, "sb": "yes", "option_file_name": "", **options}.items():
             problem.add_option(name, value)

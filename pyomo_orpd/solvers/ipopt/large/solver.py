@@ -15,6 +15,7 @@ from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.models.solver_hints import LargeNetwork
 from pyomo_orpd.solvers.interrupts import noting_interrupts
+from pyomo_orpd.solvers.ipopt.binding import new_problem
 from pyomo_orpd.solvers.ipopt.callbacks import Callbacks, Smoothing
 from pyomo_orpd.solvers.ipopt.large.restricted import SLACK_COST, Pull, Restricted
 from pyomo_orpd.solvers.ipopt.large.working_set import WorkingSet
@@ -218,8 +219,6 @@ class LargeSolver(LocalSolver):
         return min(solved, key=lambda each: cost(each.x))
 
     def _round(self, start: _Round, price: float, pull: float, settings: Mapping[str, Any]) -> _Round:
-        import cyipopt
-
         smooth, count = self.smooth, len(start.x)
         ranges = smooth.upper - smooth.lower
         is_pulled = self._is_control & (ranges > 0)
@@ -229,7 +228,7 @@ class LargeSolver(LocalSolver):
         z, is_warm = problem.with_slacks(start.x), len(start.multipliers) > 0
         lower, upper = problem.lower, problem.upper
         lower[:count][~smooth.used] = upper[:count][~smooth.used] = start.x[~smooth.used]
-        nlp = cyipopt.Problem(len(z), len(problem.limits), problem, lower, upper, problem.row_lower, problem.row_upper)
+        nlp = new_problem(problem, lower, upper, problem.row_lower, problem.row_upper)
         self.account.solves += 1
         try:
             set_options(nlp, self._defaults(is_warm) | _ATTAINABLE | dict(settings) | self.options)
