@@ -8,6 +8,8 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
+from pyomo_orpd.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from pyomo_orpd.analysis.bound import bound, judge
     from pyomo_orpd.analysis.check import check

@@ -23,6 +23,7 @@ from pyomo_orpd.cli.flags import (
     TimeLimit,
     with_model_flags,
 )  # fmt: skip
+from pyomo_orpd.version import __version__
 
 app = typer.Typer(
     help="Reactive power dispatch, economic dispatch and OPF, solved by IPOPT and by metaheuristics on equal terms.",
@@ -32,6 +33,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"pyomo-orpd {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _run(module: str, function: str, arguments: dict[str, Any]) -> None:

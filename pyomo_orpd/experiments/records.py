@@ -16,12 +16,14 @@ from pyomo_orpd.algorithms.driver import Progress
 from pyomo_orpd.arrays import Floats
 from pyomo_orpd.cases.formats.control_files import OWN_VARIABLES, STATES
 from pyomo_orpd.experiments.plan import Task
+from pyomo_orpd.solvers.ipopt.binding import ipopt_packages
 from pyomo_orpd.stop import Stop
+from pyomo_orpd.version import __version__
 
 HISTORY_COLUMNS = ("evaluations", "seconds", "objective", "violation")
 
 _THINNING = 1.03
-_PACKAGES = ("pyomo_orpd", "pyomo", "numpy", "scipy", "numba", "cyipopt-wheels", "cyipopt")
+_PACKAGES = ("pyomo", "numpy", "scipy", "numba")
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,8 +113,8 @@ def _as_history(rows: Sequence[Sequence[float]]) -> Floats:
 @cache
 def versions() -> dict[str, str]:
     """The versions of Python and of the installed packages that can change a result."""
-    found = {"python": platform.python_version()}
-    for package in _PACKAGES:
+    found = {"python": platform.python_version(), "pyomo_orpd": __version__}
+    for package in (*_PACKAGES, *ipopt_packages()):
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found

@@ -26,3 +26,8 @@ def ipopt_version() -> tuple[int, ...]:
 def ipopt_file() -> str | None:
     """A file of the package that holds Ipopt."""
     return load_ipopt().__file__
+
+
+def ipopt_packages() -> tuple[str, ...]:
+    """The names under which pip may have installed the Ipopt that we would use. This does not load it."""
+    return ("cyipopt-wheels", "cyipopt")

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Callable, Iterable, Mapping
-from importlib import metadata
 from typing import Any, ClassVar
 
 from pyomo.common.collections import Bunch
@@ -16,6 +15,7 @@ from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.solvers.pyomo_api.results import add_solution, load_results, new_results, wanted_suffixes
 from pyomo_orpd.solvers.suffixes import SuffixValues
 from pyomo_orpd.stop import Stop
+from pyomo_orpd.version import __version__
 
 Configure = Callable[[Mapping[str, Any]], Method]
 """Makes one solver from its options."""
@@ -48,7 +48,7 @@ def termination_condition(stop: Stop, feasible: bool) -> TerminationCondition:
 
 
 def package_version() -> tuple[int, ...]:
-    return tuple(int(part) for part in metadata.version("pyomo_orpd").split(".")[:3])
+    return tuple(int(part) for part in __version__.split(".")[:3])
 
 
 def as_options(options: Mapping[str, Any] | str | None) -> dict[str, Any]:
