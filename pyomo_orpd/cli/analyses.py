@@ -8,6 +8,8 @@ from typing import Any
 import pyomo_orpd.analysis.bound as bounds
 import pyomo_orpd.analysis.loadability as continuation
 from pyomo_orpd.analysis import tradeoffs
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.files import refuse_to_replace
 from pyomo_orpd.cases.load import load_study
 from pyomo_orpd.cli.flags import ModelFlags
 from pyomo_orpd.cli.inputs import build_model, pairs, read_area, read_case
@@ -38,6 +40,7 @@ def _check_plot(path: Path | None) -> None:
         from pyomo_orpd.reporting.plots.style import plot_format
 
         plot_format(path)
+        refuse_to_replace(user_path(path))
 
 
 def pareto(

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from pyomo_orpd.cases.bundled import STUDIES, SYSTEMS, bundled_study, bundled_system
 from pyomo_orpd.cases.formats import templates
-from pyomo_orpd.cases.formats.disk import write_atomically
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.files import write_new_file
 from pyomo_orpd.cases.formats.tables.sheets import csv_text
 from pyomo_orpd.cases.formats.workbooks import workbook
 from pyomo_orpd.cases.study import Study
@@ -101,11 +102,12 @@ def template(
 ) -> Answer:
     flags = ModelFlags(opf=opf, dispatch=dispatch, demand=demand, columns=columns)
     data = _with_demand(read_case(case, flags), flags)
-    if destination.is_file() or (destination.is_dir() and any(destination.iterdir())):
+    destination = user_path(destination)
+    if any(destination.iterdir()) if destination.is_dir() else os.path.lexists(destination):
         raise InputError(f"{destination} exists, and a template replaces nothing: choose another name.")
     files = _template_files(data, case, destination)
     for path, content in files.items():
-        write_atomically(path, content)
+        write_new_file(path, content)
     return Answer({"files": list(map(str, files))}, lambda: ["\n".join(f"Wrote {path}" for path in files)])
 
 
@@ -131,7 +133,7 @@ def _study_files(study: Study, case: str, destination: Path) -> dict[Path, str |
     if destination.suffix.lower() != ".toml":
         raise InputError(f"{destination}: the study of a network is a .toml file. For unit tables, add --dispatch.")
     if case not in STUDIES:
-        case = Path(os.path.relpath(Path(case).expanduser().resolve(), destination.resolve().parent)).as_posix()
+        case = Path(os.path.relpath(user_path(case).resolve(), destination.resolve().parent)).as_posix()
     return {destination: templates.study_toml(study, case, destination.resolve().parent)}
 
 

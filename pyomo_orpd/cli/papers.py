@@ -3,6 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryFile
 
+from pyomo_orpd.cases.formats.disk import user_path
 from pyomo_orpd.cli.runner import Answer, Text
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.experiments.papers.protocols import find_paper
@@ -14,6 +15,7 @@ def reproduce(paper: str, runs: int | None, jobs: int | None, out: Path | None =
     """Run a paper's experiment again, and show our values beside the printed ones."""
     protocol = find_paper(paper)
     if out is not None:
+        out = user_path(out)
         _require_writable(out)
     result = run_protocol(protocol.name, runs, jobs=jobs)
     rows = {name: value for name, value in vars(result).items() if name != "trials"}

@@ -13,7 +13,8 @@ from pyomo_orpd.analysis.export.save import save as save_model
 from pyomo_orpd.analysis.hours import hourly_results
 from pyomo_orpd.analysis.nodal_prices import opf_results
 from pyomo_orpd.cases.formats.control_files import FORMAT
-from pyomo_orpd.cases.formats.disk import refuse_to_replace
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.files import refuse_to_replace
 from pyomo_orpd.cases.study import Study
 from pyomo_orpd.cases.units import System
 from pyomo_orpd.cli.flags import ModelFlags
@@ -40,7 +41,9 @@ def solve(
     options |= pairs(option, "--option")
     method = find_solver("ipopt" if soft_limits and solver == "hybrid" else solver).configure(options)
     data = read_case(case, flags)
-    _check_destinations(data, save or [], save_net, out)
+    save = [user_path(path) for path in save or ()]
+    save_net, out = (None if path is None else user_path(path) for path in (save_net, out))
+    _check_destinations(data, save, save_net, out)
 
     model, membership = build_model(data, flags)
     if state is not None:
@@ -49,7 +52,7 @@ def solve(
         formulation_of(model).require_state(state)
     prepared, started = Prepared(model), clock.now()
     outcome, found = method.run(prepared)
-    written = list(save or ())
+    written = list(save)
     for path in written:
         save_model(model, path, state=state)
     if save_net is not None:

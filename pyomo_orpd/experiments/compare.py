@@ -1,7 +1,6 @@
 """The public functions for comparisons: many seeded, verified runs of several solvers on equal terms."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -57,7 +56,8 @@ def compare(
 
 def load_comparison(folder: Any, *, target_gap: float = TARGET_GAP) -> "Comparison":
     """All the runs that `compare` has stored in a folder."""
+    from pyomo_orpd.cases.formats.disk import user_path
     from pyomo_orpd.experiments.comparison import Comparison
     from pyomo_orpd.experiments.experiment import load_experiment
 
-    return Comparison(load_experiment(Path(folder), target_gap))
+    return Comparison(load_experiment(user_path(folder), target_gap))

@@ -10,6 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from pyomo_orpd.analysis.appraisal import Appraisal
+from pyomo_orpd.cases.formats.disk import user_path
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.experiments.plan import Task
 from pyomo_orpd.experiments.results import Results
@@ -63,7 +64,7 @@ class Comparison:
         from pyomo_orpd.experiments.report import write_report  # it loads matplotlib
 
         try:
-            return write_report(self._results, Path(folder))
+            return write_report(self._results, user_path(folder))
         except OSError as error:
             raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror or error}.") from None
 

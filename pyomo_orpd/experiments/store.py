@@ -11,7 +11,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from pyomo_orpd.cases.formats.control_files import require_format
-from pyomo_orpd.cases.formats.disk import read_json, write_atomically
+from pyomo_orpd.cases.formats.disk import read_json, user_path
+from pyomo_orpd.cases.formats.output.files import adopt, write_file
+from pyomo_orpd.cases.formats.output.record import Purpose
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.experiments.background import Background
 from pyomo_orpd.experiments.identity.changes import Identity, changed_by_running, find_changes, identify
@@ -59,6 +61,7 @@ class Store:
         self.versions: dict[Task, Mapping[str, str]] = {}
         """The packages that made each run that has been read or added."""
         self._admitted: dict[str, tuple[Entrant, Identity]] = {}
+        self._holds_all_of_its_file = False
         if os.path.exists(folder / _ABOUT):
             about = read_json(folder / _ABOUT)
             try:
@@ -66,9 +69,12 @@ class Store:
                 self.cases = {name: CaseInfo.from_json(info) for name, info in about["cases"].items()}
                 self.solvers = dict(about["solvers"])
                 self.options_used = dict(about.get("options_used", {}))
+                self._holds_all_of_its_file = about.keys() <= self._description().keys()
             except (KeyError, TypeError, AttributeError) as error:
-                raise InputError(f"{folder / _ABOUT}: not the description of an experiment ({error!r}).") from None
-        elif os.path.exists(folder / _RUNS):
+                raise InputError(
+                    f"{folder / _ABOUT}: not the description of an experiment ({error!r}). Choose another folder."
+                ) from None
+        elif os.path.lexists(folder / _RUNS):
             raise InputError(f"{folder}: there is a {_RUNS} without its {_ABOUT}. Choose another folder.")
 
     def admit(self, cases: Mapping[str, CaseInfo], entrants: Mapping[str, Entrant]) -> None:
@@ -115,8 +121,13 @@ class Store:
 
     def save(self) -> None:
         """Write the experiment's description."""
-        about = {"format": FORMAT, "cases": self.cases, "solvers": self.solvers, "options_used": self.options_used}
-        write_atomically(self.folder / _ABOUT, to_json(about, indent=1))
+        if self._holds_all_of_its_file:  # then nothing is lost, even if the file has no record or was edited
+            adopt(self.folder / _ABOUT, Purpose.STORE)
+            self._holds_all_of_its_file = False
+        write_file(self.folder / _ABOUT, to_json(self._description(), indent=1), purpose=Purpose.STORE)
+
+    def _description(self) -> dict[str, Any]:
+        return {"format": FORMAT, "cases": self.cases, "solvers": self.solvers, "options_used": self.options_used}
 
     def records(self) -> dict[Task, RunRecord]:
         """The stored runs. A later line of the same run replaces an earlier one, and an unfinished line is no run."""
@@ -124,7 +135,7 @@ class Store:
         if os.path.exists(path):
             with failing_by_name(path, "read"), path.open("rb") as file:
                 for number, line in enumerate(file, 1):
-                    if line.endswith(b"\n") and line.strip():
+                    if line.strip() and not _is_cut_short(line):
                         record = self._parse(line, f"{path}, line {number}")
                         records[record.task] = record
         return records
@@ -161,11 +172,28 @@ class Store:
             found.setdefault(package, []).append(str(version))
         return found
 
-    def drop_unfinished_line(self) -> None:
-        """Cut off the last line if a crash has left it unfinished, so that the next run starts a line."""
+    def end_last_line(self) -> None:
+        """Let the next run start a line. Only a line that a crash has cut short is dropped."""
         if os.path.exists(path := self.folder / _RUNS):
             with failing_by_name(path, "written"), path.open("r+b") as file:
-                file.truncate(sum(len(line) for line in file if line.endswith(b"\n")))
+                unended = b"".join(line for line in file if not line.endswith(b"\n"))
+                if unended and _is_cut_short(unended):
+                    file.truncate(file.tell() - len(unended))
+                elif unended:
+                    file.write(b"\n")
+
+
+def _is_cut_short(line: bytes) -> bool:
+    """Whether a line is only the beginning of a run. An editor may also leave a whole line without its end."""
+    start = b'{"format":'
+    # After a power failure, the blocks that were not written yet read as zeros.
+    if line.endswith(b"\n") or not start.startswith(line[: len(start)].partition(b"\0")[0]):
+        return False
+    try:
+        json.loads(line)
+    except ValueError:
+        return True
+    return False
 
 
 @contextmanager
@@ -183,10 +211,12 @@ def failing_by_name(path: Path, action: str) -> Iterator[None]:
 @contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
     """The store of a folder, for writing by one process at a time. The lock dies with its process."""
-    place = folder
+    place = folder = user_path(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         place = folder / ".lock"
+        if place.is_symlink() or (place.exists() and place.stat().st_size):  # locking would empty it
+            raise InputError(f"{place} is in the way of the comparison's lock. Move it, or choose another folder.")
         lock = FileLock(place).acquire(timeout=1)
     except Timeout:
         raise InputError(f"{folder}: another comparison is running in this folder.") from None
@@ -194,7 +224,7 @@ def open_store(folder: Path) -> Iterator[Store]:
         raise InputError(f"{place}: cannot be used for results: {error.strerror or error}.") from None
     with lock:
         store = Store(folder)
-        store.drop_unfinished_line()
+        store.end_last_line()
         try:
             yield store
         except BaseException:

@@ -1,7 +1,7 @@
 """Text tables as LaTeX that fits a two-column paper, and a document that shows them with the plots."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from pyomo_orpd.reporting import latex_text
@@ -15,21 +15,21 @@ _LONGEST_KEY, _LONGEST_TITLE = 60, 200
 
 
 class PlotFile(NamedTuple):
-    """A plot that is written as figures/NAME.pdf."""
+    """A plot that is written as PDF."""
 
     name: str
+    file: str
     caption: str
     is_wide: bool
     """Whether it spans both columns of the page."""
 
 
-def latex_files(title: str, tables: Sequence[TextTable], plots: Sequence[PlotFile]) -> dict[str, str]:
-    """The LaTeX files of a report by name: one for each table, one with all tables, and a whole document."""
+def table_files(tables: Sequence[TextTable]) -> dict[str, str]:
+    """The LaTeX files of a report's tables by name: one for each table, and one with all of them."""
     floats = {table.key: _floats(table) for table in _with_keys(tables)}
     return {
         **{f"tables/{key}.tex": _file(parts) for key, parts in floats.items()},
         "tables.tex": _file(each for parts in floats.values() for each in parts),
-        "report.tex": _document(title, list(floats), plots),
     }
 
 
@@ -135,24 +135,27 @@ def _note(text: str, part: Part) -> list[str]:
     return [r"\par\smallskip", rf"\parbox{{{width}}}{{\raggedright {latex_text.paragraph(text)}}}"] if text else []
 
 
-def _document(title: str, keys: Sequence[str], plots: Sequence[PlotFile]) -> str:
+def document(title: str, tables: Sequence[TextTable], plots: Sequence[PlotFile], name_of: Callable[[str], str]) -> str:
+    """A document that shows all tables and plots. `name_of` says what the file or folder of a usual name is called."""
+    keys = [table.key for table in _with_keys(tables)]
     shown = title if len(title) <= _LONGEST_TITLE else f"{title[:_LONGEST_TITLE]}..."
     lines = [
-        "% Compile this in its own folder: pdflatex report",
+        "% Compile this in its own folder: pdflatex, and the name of this file",
         r"\documentclass[twocolumn]{article}",
         r"\usepackage{booktabs}",
         r"\usepackage{graphicx}",
         r"\begin{document}",
         rf"\noindent\parbox{{\linewidth}}{{\raggedright\large\bfseries {latex_text.paragraph(shown)}}}",
         r"\begin{flushleft}",
-        r"Each table is also in a file of its own in the folder tables. The file KEY.tex has the label tab:KEY.",
+        f"Each table is also in a file of its own in the folder {name_of('tables')}.",
+        r"The file KEY.tex has the label tab:KEY.",
         r"The keys are, in order:",
         r"\end{flushleft}",
         r"\begin{enumerate}\raggedright\small\setlength{\itemsep}{0pt}",
         *(rf"\item {latex_text.paragraph(key)}" for key in keys or ["none"]),
         r"\end{enumerate}",
         r"\clearpage",
-        r"\input{tables.tex}",
+        rf"\input{{{name_of('tables.tex')}}}",
         r"\clearpage",
         *_with_page_breaks(map(_figure, plots)),
         r"\end{document}",
@@ -162,7 +165,7 @@ def _document(title: str, keys: Sequence[str], plots: Sequence[PlotFile]) -> str
 
 def _figure(plot: PlotFile) -> str:
     body = [
-        rf"\includegraphics[width=\linewidth,height=0.7\textheight,keepaspectratio]{{figures/{plot.name}.pdf}}",
+        rf"\includegraphics[width=\linewidth,height=0.7\textheight,keepaspectratio]{{{plot.file}}}",
         rf"\caption{{{latex_text.paragraph(plot.caption)}}}",
         rf"\label{{fig:{plot.name}}}",
     ]

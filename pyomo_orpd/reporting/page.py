@@ -8,11 +8,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pyomo_orpd.cases.formats.disk import write_atomically
+from pyomo_orpd.cases.formats.output.report_folder import PAGE, ReportFolder
 from pyomo_orpd.reporting.html_table import html_table
-from pyomo_orpd.reporting.latex import PlotFile, as_key, latex_files
+from pyomo_orpd.reporting.latex import PlotFile, as_key, document, table_files
 from pyomo_orpd.reporting.plots.style import COLUMN_WIDTH, fix_layout, rendered
-from pyomo_orpd.reporting.stale_files import digest, remove_stale_files
 from pyomo_orpd.reporting.text_table import TextTable
 
 _LONGEST_TOPIC = 30
@@ -21,11 +20,11 @@ _LONGEST_TOPIC = 30
 class Page:
     """Collects headings, paragraphs, tables and plots in order, and writes them to `folder` as report.html.
 
-    The files in `inputs` are never overwritten.
+    Neither the `inputs` nor any other file of the user's is replaced: ours then takes another name.
     """
 
     def __init__(self, folder: Path, inputs: Iterable[Path]) -> None:
-        self._folder, self._inputs = folder, list(inputs)
+        self._folder, self._files = folder, ReportFolder(folder, inputs)
         self._parts: list[str] = []
         self._title = ""
         self.tables: list[TextTable] = []
@@ -33,15 +32,19 @@ class Page:
         self.topic = ""
         """What the next tables are about, such as a case. Their LaTeX labels and their files' names begin with it."""
         self.written: dict[str, str] = {}
-        """The names of the files so far, each with the digest of its content."""
+        """The usual names of the files so far, each with the name that it has here."""
         self._plots: list[PlotFile] = []
         self._sections: list[str] = []
         self._place_of_contents: int | None = None
 
-    def write(self, name: str, content: str | bytes) -> None:
-        """Write a file into the page's folder."""
-        write_atomically(self._folder / name, content, self._inputs)
-        self.written[name] = digest(content)
+    def write(self, name: str, content: str | bytes) -> str:
+        """Add a file to those that `finish` writes, and return the name that it will have."""
+        self.written[name] = self._files.add(name, content)
+        return self.written[name]
+
+    def name_of(self, usual: str) -> str:
+        """What one of the files or folders so far is called here."""
+        return self._files.renamed.get(usual, usual)
 
     def heading(self, level: int, text: str) -> None:
         """Add a heading. The first one is also the page's title."""
@@ -73,7 +76,8 @@ class Page:
     def plot(self, name: str, plot: Figure, caption: str) -> None:
         """Add a plot, and also write it as SVG and PDF."""
         svg = self.write_plot(name, plot)
-        self._plots.append(PlotFile(name, caption, is_wide=plot.get_figwidth() > COLUMN_WIDTH))
+        file = self.written[f"figures/{name}.pdf"]
+        self._plots.append(PlotFile(name, file, caption, is_wide=plot.get_figwidth() > COLUMN_WIDTH))
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
             f"<figcaption>{escape(caption)}</figcaption></figure>"
@@ -87,19 +91,27 @@ class Page:
         self.write(f"figures/{name}.pdf", rendered(plot, "pdf"))
         return svg
 
-    def finish(self) -> Path:
-        """Write the page and its LaTeX files, remove an earlier report's other files, and return the page's path."""
-        for name, text in latex_files(self._title, self.tables, self._plots).items():
+    def write_latex(self) -> None:
+        """Add the LaTeX files of the tables and plots so far."""
+        for name, text in table_files(self.tables).items():
             self.write(name, text)
+        self.write("report.tex", document(self._title, self.tables, self._plots, self.name_of))
+
+    def finish(self) -> Path:
+        """Write all the files, remove an earlier report's other files, and return the page's path."""
+        if "report.tex" not in self.written:
+            self.write_latex()
         if self._place_of_contents is not None:
             links = (f'<li><a href="#section-{k}">{escape(text)}</a></li>' for k, text in enumerate(self._sections))
             self._parts.insert(self._place_of_contents, f"<nav><ul>{''.join(links)}</ul></nav>")
+        if self._files.renamed:
+            self._parts.insert(1, f"<p>{escape(self._files.about_renamed())}</p>")
         style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
         head = (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{escape(self._title)}</title><style>\n{style}</style></head><body>"
         )
-        self.write("report.html", "\n".join([head, *self._parts, "</body></html>\n"]))
-        remove_stale_files(self._folder, self.written, self._inputs)
-        return self._folder / "report.html"
+        name = self.write(PAGE, "\n".join([head, *self._parts, "</body></html>\n"]))
+        self._files.finish()
+        return self._folder / name

@@ -3,13 +3,15 @@
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 from pyomo.common.log import LogStream
 from pyomo.common.tee import TeeStream, capture_output
 
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.files import growing_file
 from pyomo_orpd.errors import InputError
 
 TRUE_WORDS = ("true", "yes", "1")
@@ -71,9 +73,9 @@ def open_log(tee: Any, logfile: Any) -> Iterator[Log]:
     if not logfile:
         yield log
         return
-    try:
-        file = open(logfile, "w", encoding="utf-8")  # noqa: SIM115
-    except OSError as error:
-        raise InputError(f"The logfile '{logfile}' cannot be written: {error.strerror}.") from None
-    with file:
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(growing_file(user_path(logfile)))
+        except OSError as error:
+            raise InputError(f"The logfile '{logfile}' cannot be written: {error.strerror}.") from None
         yield log.also_to(file)

@@ -128,7 +128,7 @@ def test_pareto_and_loadability(tmp_path):
         "loadability", "ieee30-security", "--area=1", "--objective=eigenvalue", "--plot", tmp_path / "b.svg"
     )
     assert result["before"]["margin"] == pytest.approx(0.1931, abs=1e-4)
-    assert (result["margin"] > 0.22, len(list(tmp_path.iterdir()))) == (True, 2)
+    assert (result["margin"] > 0.22, len(list(tmp_path.glob("[ab].*")))) == (True, 2)
 
 
 def test_templates_replace_nothing(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyomo_orpd.reporting.html_table import html_table
-from pyomo_orpd.reporting.latex import latex_files
+from pyomo_orpd.reporting.latex import table_files
 from pyomo_orpd.reporting.latex_text import paragraph
 from pyomo_orpd.reporting.text_table import TextTable, best_of, numbers, p_value
 
@@ -28,7 +28,7 @@ LABELS = [
 
 
 def latex(tables):
-    return latex_files("", tables, [])["tables.tex"]
+    return table_files(tables)["tables.tex"]
 
 
 def grid(rows, columns, **fields):

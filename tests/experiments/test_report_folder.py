@@ -5,6 +5,7 @@ import warnings
 
 import pytest
 
+from pyomo_orpd.cases.formats.output.record import RECORD, digest
 from pyomo_orpd.experiments.report import write_report
 from pyomo_orpd.reporting.page import Page
 from pyomo_orpd.reporting.plots.missing_letters import one_warning_for_missing_letters
@@ -44,12 +45,13 @@ def test_edited_files_and_inputs_stay_with_a_warning(tmp_path):
     assert {"edited.csv", "input.csv"} <= files_in(tmp_path)
 
 
-@pytest.mark.parametrize("damage", [None, "[1]", "{"])
-def test_a_damaged_list_of_files_removes_nothing_else(tmp_path, damage):
-    write_page(tmp_path, ["outside.csv"])
-    listed = json.loads((tmp_path / ".report-files.json").read_text())
+@pytest.mark.parametrize("record", [RECORD, ".report-files.json"])
+@pytest.mark.parametrize("damage", [None, "[1]", "{", '{"name": [], "sha256": 1, "purpose": {}}'])
+def test_a_damaged_record_removes_nothing_else(tmp_path, record, damage):
+    (tmp_path / "outside.csv").write_text("mine")
     (folder := tmp_path / "report").mkdir()
-    (folder / ".report-files.json").write_text(damage or json.dumps({"../outside.csv": listed["outside.csv"]}))
+    line = {"name": "../outside.csv", "sha256": digest(b"mine"), "purpose": "report"}
+    (folder / record).write_text(damage or json.dumps(line if record == RECORD else {line["name"]: line["sha256"]}))
     write_page(folder, [])
     assert (tmp_path / "outside.csv").exists()
 

@@ -19,7 +19,7 @@ from pyomo_orpd.experiments.report.best_settings import add_best_settings
 from pyomo_orpd.experiments.report.set_up import add_set_up
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.store import CaseInfo
-from pyomo_orpd.reporting.latex import latex_files
+from pyomo_orpd.reporting.latex import table_files
 from pyomo_orpd.reporting.page import Page
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -226,4 +226,4 @@ def tables_of_twenty(stored, tmp_path_factory):
 
 def test_twenty_solvers_fit_each_journal(tables_of_twenty, compile_in_journal):
     assert [len(table.rows) for table in tables_of_twenty if table.key.endswith("rank-tests")] == [19] * 3
-    compile_in_journal(latex_files("", tables_of_twenty, [])["tables.tex"])
+    compile_in_journal(table_files(tables_of_twenty)["tables.tex"])

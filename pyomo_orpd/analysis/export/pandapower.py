@@ -4,14 +4,14 @@ import copy
 import math
 import warnings
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_orpd.analysis.export.omissions import warn_of_edited_balances, warn_of_other_states
-from pyomo_orpd.cases.formats.disk import write_atomically
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.files import write_file
 from pyomo_orpd.cases.formats.pandapower.json_files import Change, with_changes
 from pyomo_orpd.cases.formats.pandapower.options import user_options
 from pyomo_orpd.cases.formats.pandapower.source import NetSource
@@ -66,11 +66,12 @@ def to_pandapower(model: pyo.Block, path: Any = None, *, state: str | None = Non
         # The controllers of a file were never loaded. The saved file keeps them.
         net["controller"] = net["controller"].iloc[:0]
     if path is not None:
+        path = user_path(path)
         if source.document is None:
             text = pandapower.to_json(net)
         else:
-            text = with_changes(source.document, differences.changes, Path(path))
-        write_atomically(Path(path), text, network.input_files)
+            text = with_changes(source.document, differences.changes, path)
+        write_file(path, text, network.input_files)
     if differences.unwritten:
         names = "; ".join(f"{what} {listing(dict.fromkeys(keys))}" for what, keys in differences.unwritten.items())
         warnings.warn(

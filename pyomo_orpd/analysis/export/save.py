@@ -11,7 +11,8 @@ from pyomo_orpd.analysis.export.matpower import solved_case_text
 from pyomo_orpd.analysis.export.omissions import warn_of_edited_balances, warn_of_edited_loads
 from pyomo_orpd.analysis.export.workbook import results_workbook
 from pyomo_orpd.cases.formats.control_files import OWN_VARIABLES, controls_json
-from pyomo_orpd.cases.formats.disk import refuse_to_replace, write_atomically
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.files import refuse_to_replace, write_file
 from pyomo_orpd.cases.formats.tables.sheets import csv_text
 from pyomo_orpd.cases.study import Study
 from pyomo_orpd.cases.units import System
@@ -34,9 +35,9 @@ def save(model: pyo.Block, path: Any, *, state: str | None = None) -> None:
     case the first.
     """
     formulation = case_formulation_of(model, "save() needs a model from build_orpd() or build_dispatch().")
-    path = Path(path)
+    path = user_path(path)
     check_destination(formulation.case, path)
-    write_atomically(path, _writers(formulation.case)[path.suffix.lower()](formulation, path, state))
+    write_file(path, _writers(formulation.case)[path.suffix.lower()](formulation, path, state))
 
 
 def check_destination(case: Study | System, path: Path) -> None:

@@ -1,20 +1,23 @@
 """Reading text in whatever encoding it was saved, and writing without ever leaving half a file."""
 
 import codecs
+import errno
 import json
 import os
 import re
 import secrets
 import tomllib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pyomo_orpd.cases.formats.toml_limits import require_modest_content, require_modest_text
 from pyomo_orpd.errors import InputError
 
 # MATPOWER's largest case, of 82,000 buses, takes 23 MB.
 MAX_BYTES = 200 * 2**20
+_SHOWN_OF_PATH = 100
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,8 +25,29 @@ _BYTE_ORDER_MARKS = (
 )  # fmt: skip
 
 
+def user_path(given: Any) -> Path:
+    """A path as a user gives it. A leading ~ is a home folder if there is such a user, and else part of a name."""
+    if not isinstance(given, str | os.PathLike) or not isinstance(text := os.fspath(given), str):
+        raise InputError(f"A path is a text or a Path, not {type(given).__name__}.")
+    _require_possible(text)
+    return Path(os.path.expanduser(text))
+
+
+def _require_possible(path: str) -> None:
+    """Refuse a path that no file can have."""
+    shown = ascii(path if len(path) <= _SHOWN_OF_PATH else f"{path[:_SHOWN_OF_PATH]}...")
+    try:
+        os.lstat(path)
+    except ValueError:
+        raise InputError(f"The path {shown} has a character that no file's name can hold.") from None
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise InputError(f"The path {shown} is too long for a file's name.") from None
+
+
 def read_bytes(path: Path) -> bytes:
     """The content of a regular file of at most `MAX_BYTES`."""
+    _require_possible(str(path))
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a regular file.")
@@ -62,28 +86,31 @@ def _wide_encoding(data: bytes) -> str | None:
     return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
 
 
-def write_atomically(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
-    """Write a file completely or not at all, and never over one of the `inputs`."""
-    refuse_to_replace(path, inputs)
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+def as_bytes(content: str | bytes) -> bytes:
+    """A name from a file system can hold bytes that are no letters. They are written as their codes."""
+    return content.encode("utf-8", errors="backslashreplace") if isinstance(content, str) else content
+
+
+def write_atomically(path: Path, content: bytes, make_room: Callable[[Path], None] | None = None) -> None:
+    """Write a file completely or not at all. Only the package `output` calls this, as it knows what may be replaced.
+
+    `make_room` is called with the path once the content is safely on the disk.
+    """
+    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("wb") as file:
-                file.write(content.encode("utf-8") if isinstance(content, str) else content)
+            with draft.open("xb") as file:
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
+            if make_room is not None:
+                make_room(path)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
-
-
-def refuse_to_replace(path: Path, inputs: Iterable[Path]) -> None:
-    """Raise an error if the path is one of the input files, under any name."""
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"{path} is an input, and is never replaced: choose another name.")
 
 
 def read_json(path: Path) -> Any:
@@ -109,11 +136,15 @@ def read_json(path: Path) -> Any:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The content of a TOML file."""
+    text = read_text(path).replace("\xa0", " ")
+    require_modest_text(text, path)
     try:
-        return tomllib.loads(read_text(path).replace("\xa0", " "))
+        content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         is_about_backslash = "\\" in str(error) or "hex" in str(error)
         hint = " Write a Windows path with / or between single quotes." if is_about_backslash else ""
         raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
     except RecursionError:
         raise InputError(f"{path}: nested beyond the limit.") from None
+    require_modest_content(content, path)
+    return content

@@ -54,9 +54,15 @@ def write_tables(page: Page, results: Results) -> None:
 
 def add_list_of_files(page: Page) -> None:
     """Say what each file beside the page holds."""
+    page.write_latex()
     present = [about for pattern, about in _OTHER_FILES.items() if any(fnmatch(name, pattern) for name in page.written)]
     page.heading(2, "Files beside this page")
-    page.definitions(_LATEX_FILES | dict(present))
+    page.definitions({_as_named(page, usual): about for usual, about in (_LATEX_FILES | dict(present)).items()})
+
+
+def _as_named(page: Page, usual: str) -> str:
+    """A list of files and folders, by the names that they have in this report."""
+    return re.sub(r"[\w.-]+", lambda found: page.name_of(found[0]), usual)
 
 
 def _as_csv(frame: pd.DataFrame) -> str:

@@ -15,9 +15,9 @@ def add_references(page: Page, results: Results) -> None:
     used = [*solver_citations(results), *_of_cases(results), *_of_tools(results)]
     citations = list(dict.fromkeys(used))  # several cases may name the same tool
     keys = list(dict.fromkeys(key for citation in citations for key in citation.keys))
-    page.write("references.bib", bibtex(keys))
+    file = page.write("references.bib", bibtex(keys))
 
-    note = "The entries are in references.bib. A comment there marks each entry that you should check or complete."
+    note = f"The entries are in {file}. A comment there marks each entry that you should check or complete."
     if unconfirmed := [key for key in keys if not is_confirmed(key)]:
         note += f" From a language model's memory, and not confirmed against a source: {', '.join(unconfirmed)}."
     rows = [[citation.subject, ", ".join(citation.keys) or "none", citation.remark] for citation in citations]

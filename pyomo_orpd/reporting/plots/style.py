@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from pyomo_orpd.cases.formats.disk import write_atomically
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.files import write_file
 from pyomo_orpd.errors import InputError
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
@@ -175,5 +176,6 @@ def plot_format(path: Path) -> str:
 def saved(plot: Figure, path: Any) -> Figure:
     """Save a plot if a path is given, and return the plot."""
     if path is not None:
-        write_atomically(Path(path), rendered(plot, plot_format(Path(path))))
+        file = user_path(path)
+        write_file(file, rendered(plot, plot_format(file)))
     return plot
