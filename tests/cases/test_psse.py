@@ -268,7 +268,7 @@ def test_blanks_separate_fields_and_comments_show_missing_sections(write):
     [
         (raw_text(30), "line 1: this is PSS/E version 30.*Save it as version 33"),
         (raw_text(36), "line 2: this is PSS/E version 36"),
-        (raw_text().replace("0, 100.0", "1, 100.0"), "line 1: IC is 1"),
+        (raw_text(gen="").replace("0, 100.0", "1, 100.0"), "line 1: IC is 1.*only changes"),
         (raw_text(load="3,'1',1,1,1,4O,15"), "line 8: PL is '4O'"),
         (raw_text(load="3,'1',1,1,1,1e999"), "line 8: PL is '1e999'"),
         (raw_text(load="9,'1',1,1,1,4,15"), "line 8: I is 9, but the bus data have no such bus"),

@@ -7,6 +7,7 @@ from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN
 from pyomo_orpd.cases.formats.psse.records import Record
 from pyomo_orpd.cases.network import BusKind
 from pyomo_orpd.cases.study import Control
+from pyomo_orpd.errors import InputError
 
 SMALLEST_REACTANCE = 1e-5
 """In per unit. It stands for a connection without impedance."""
@@ -24,8 +25,8 @@ class DraftBus:
     va: float
     vmin: float
     vmax: float
-    area: int
-    zone: int
+    area: float
+    zone: float
     load: complex = 0j
     """MW and MVAr."""
     shunt: complex = 0j
@@ -43,12 +44,16 @@ class DraftBus:
 @dataclass
 class Draft:
     base_mva: float
+    dead_buses: set[float]
+    """Those that are isolated, or behind open switches."""
     buses: dict[int, DraftBus] = field(default_factory=dict)
     generators: list[tuple[Record, list[float]]] = field(default_factory=list)
     """Each row of MATPOWER's matrix, with the record that it came from; so are `branches`."""
     branches: list[tuple[Record, list[float]]] = field(default_factory=list)
+    star_buses: dict[int, int] = field(default_factory=dict)
+    """The number of each three-winding transformer's star bus, by the transformer's line in the file."""
     taps: dict[int, Control] = field(default_factory=dict)
-    shunts: dict[int, Control] = field(default_factory=dict)
+    movable_shunts: dict[int, list[Record]] = field(default_factory=lambda: defaultdict(list))
     remarks: dict[str, list[object]] = field(default_factory=lambda: defaultdict(list))
     """The text of each warning, and the devices whose names fill its {}."""
 
@@ -60,6 +65,14 @@ class Draft:
 
     def remark(self, text: str, device: object) -> None:
         self.remarks[text].append(device)
+
+    def unneeded(self, record: Record, name: str, default: float, unreadable: float | None = None) -> float:
+        """A field on which no power flow depends. If it is no number, there is only a warning."""
+        try:
+            return record.number(name, default)
+        except InputError:
+            self.remark(f"{name} in line {{}} is not a number, and is left out", record.line)
+            return default if unreadable is None else unreadable
 
     def add_branch(
         self,
@@ -79,7 +92,11 @@ class Draft:
         if in_service and abs(impedance) < _NO_IMPEDANCE:
             impedance = 1j * SMALLEST_REACTANCE
             self.remark(f"branch {{}} has no impedance, and gets X = {SMALLEST_REACTANCE:g} pu", f"{one}-{other}")
-        ratings = [record.number(f"RATE{k}", 0.0) for k in (1, 2, 3)]
+        ratings = [record.number("RATE1", 0.0), *(self.unneeded(record, name, 0.0) for name in ("RATE2", "RATE3"))]
+        if in_service and ratings[0] < 0:
+            raise record.error(f"the first rating is {ratings[0]:g}, but cannot be negative")
+        if in_service and not ratings[0] and any(ratings):
+            self.remark("branch {} has no first rating, and its other ratings are not used as limits", f"{one}-{other}")
         row = [one, other, impedance.real, impedance.imag, charging, *ratings, ratio, shift, float(in_service)]
         self.branches.append((record, [*row, -WHOLE_TURN, WHOLE_TURN]))
         return len(self.branches)

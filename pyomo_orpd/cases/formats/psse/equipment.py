@@ -1,6 +1,7 @@
 """The buses, loads, fixed shunts, generators, lines and switches of a raw file."""
 
 import math
+from functools import partial
 
 from pyomo_orpd.cases.formats.psse.draft import Draft, DraftBus
 from pyomo_orpd.cases.formats.psse.records import Record
@@ -17,16 +18,21 @@ def add_bus(draft: Draft, record: Record) -> None:
         raise record.error(f"I is {number}, but a bus number is from 1 to {_LARGEST_BUS_NUMBER}")
     if number in draft.buses:
         raise record.error(f"bus {number} is already in line {draft.buses[number].record.line}")
-    vmin, vmax = record.number("NVLO", 0.9), record.number("NVHI", 1.1)
-    if vmin > vmax:
+    is_dead = number in draft.dead_buses
+    if is_dead and record.number_or("IDE", 1) != BusKind.ISOLATED:
+        draft.remark("bus {} is behind an open switch, so it is taken as isolated", number)
+    kind = BusKind.ISOLATED if is_dead else record.code("IDE", 1, range(1, 5))
+    read = partial(draft.unneeded, record) if is_dead else record.number
+    vmin, vmax = read("NVLO", 0.9), read("NVHI", 1.1)
+    if vmin > vmax and not is_dead:
         raise record.error(f"NVLO {vmin:g} is above NVHI {vmax:g}")
     if not vmax:
         vmin, vmax = 0.9, 1.1
         draft.remark("bus {} has voltage limits of zero, and gets 0.9 to 1.1 pu", number)
     draft.buses[number] = DraftBus(
-        record, number, record.text("NAME"), record.code("IDE", 1, range(1, 5)), record.number("BASKV", 0.0),
-        record.number("VM", 1.0) or 1.0, record.number("VA", 0.0), vmin, vmax,
-        record.whole("AREA", 1), record.whole("ZONE", 1),
+        record, number, record.text("NAME"), kind, draft.unneeded(record, "BASKV", 0.0),
+        read("VM", 1.0) or 1.0, read("VA", 0.0), vmin, vmax,
+        draft.unneeded(record, "AREA", 1), draft.unneeded(record, "ZONE", 1),
     )  # fmt: skip
 
 
@@ -55,7 +61,10 @@ def add_fixed_shunt(draft: Draft, record: Record) -> None:
 def add_generator(draft: Draft, record: Record) -> None:
     bus, in_service = draft.bus(record, "I"), record.is_on("STAT")
     set_point = record.number("VS", 1.0)
-    if record.whole("IREG", 0) not in (0, bus.number) and bus.kind == BusKind.GENERATOR:
+    regulates_remotely = record.whole("IREG", 0) not in (0, bus.number)
+    if regulates_remotely and in_service and bus.kind == BusKind.REFERENCE:
+        draft.remark("IREG of the generator at bus {} is not used, as a swing bus holds its own voltage", bus.number)
+    if regulates_remotely and bus.kind == BusKind.GENERATOR:
         set_point = bus.vm
         if in_service:
             draft.remark(
@@ -67,9 +76,15 @@ def add_generator(draft: Draft, record: Record) -> None:
         draft.remark("bus {} is a load bus (IDE 1), so its generator gives the fixed output PG and QG", bus.number)
     qg, qmin, qmax = _reactive_power(record)
     if in_service and qmin > qmax:
-        raise record.error(f"QB {qmin:g} is above QT {qmax:g}")
-    row = [bus.number, record.number("PG", 0.0), qg, qmax, qmin, set_point, record.number("MBASE", draft.base_mva)]
-    row += [float(in_service), record.number("PT", _NO_LIMIT), record.number("PB", -_NO_LIMIT)]
+        if bus.kind != BusKind.LOAD:
+            raise record.error(f"QB {qmin:g} is above QT {qmax:g}")
+        draft.remark("QB is above QT in line {}", record.line)
+    if in_service and set_point <= 0 and bus.kind != BusKind.LOAD:
+        raise record.error(f"the voltage that this generator holds is {set_point:g}, but must be positive")
+    row = [bus.number, record.number("PG", 0.0), qg, qmax, qmin, set_point]
+    row += [draft.unneeded(record, "MBASE", draft.base_mva), float(in_service)]
+    # Only an optimal power flow needs these two, and it refuses a NaN.
+    row += [draft.unneeded(record, "PT", _NO_LIMIT, math.nan), draft.unneeded(record, "PB", -_NO_LIMIT, math.nan)]
     draft.generators.append((record, row))
 
 
@@ -85,13 +100,17 @@ def _reactive_power(record: Record) -> tuple[float, float, float]:
     return (mvar, mvar, mvar) if mode == _FIXED_POWER_FACTOR else (qg, -abs(mvar), abs(mvar))
 
 
+def require_layout_of_version(lines: list[Record]) -> None:
+    """Read with the wrong version, a line's ratings and status would be taken from other fields."""
+    for record in lines:
+        if record.is_bare_number("NAME") or record.is_quoted("RATE1"):
+            raise record.error(
+                "this branch does not fit the version in the file's header. From version 34 on, and only then, a name "
+                "in quotation marks follows B"
+            )
+
+
 def add_line(draft: Draft, record: Record) -> None:
-    # Read with the wrong version, the ratings and the status would be taken from other fields.
-    if record.is_bare_number("NAME") or record.is_quoted("RATE1"):
-        raise record.error(
-            "this branch does not fit the version in the file's header. From version 34 on, and only then, a name in "
-            "quotation marks follows B"
-        )
     one, other = draft.bus(record, "I"), draft.bus(record, "J")
     impedance, in_service = complex(record.number("R", 0.0), record.number("X")), record.is_on("ST")
     draft.add_branch(record, (one, other), impedance, in_service, charging=record.number("B", 0.0))

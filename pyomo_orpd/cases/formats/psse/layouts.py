@@ -61,6 +61,7 @@ def layouts_of(version: int) -> dict[str, Layout]:
         "two-terminal DC line": "NAME MODE",
         "VSC DC line": "NAME MODE",
         "FACTS device": "NAME I J MODE",
+        "induction machine": "I ID STAT",
         "switched shunt": f"I {since(35, 'ID')} MODSW ADJM STAT VSWHI VSWLO SWREM {since(35, 'NREG')} RMPCT RMIDNT "
         f"BINIT {blocks}",
     }

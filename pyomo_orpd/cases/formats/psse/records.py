@@ -14,10 +14,22 @@ from pyomo_orpd.errors import InputError
 _LONGEST_LINE = 10_000
 _MOST_LINES = 2_000_000  # enough for several hundred thousand buses
 _MOST_STEPS = 9999  # PSS/E's limit on the positions of a tap
-_NAME_WITH_APOSTROPHE = r"'[^,']*'[^,'/]*'(?=\s*,)"
-_TOKEN = re.compile(_NAME_WITH_APOSTROPHE + r"""|'[^']*'|"[^"]*"|/.*|,|[^\s,/'"]+|['"]""")
+# A quotation mark inside a name should be doubled, but PSS/E itself writes it as it is.
+_TOKEN = re.compile(
+    r"""
+      '(?:[^']|''){0,80}'(?=\s*(?:[,/]|$))     # 'SMITH''S MILL', before a comma
+    | '[^,']{0,80}'[^,'/]{0,80}'(?=\s*,)       # 'JONES' MILL', before a comma
+    | '(?:[^,']|''|'(?=[^\W\d])){0,80}'(?!\w)  # 'L'ILE D'OR', also before a blank
+    | '[^']*'
+    | "(?:[^"]|""){0,80}"(?!\w) | "[^"]*"
+    | /.* | , | [^\s,/'"]+ | ['"]
+    """,
+    re.VERBOSE,
+)
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([EeDd][+-]?\d+)?", re.ASCII)
+_DATA_LINE = re.compile(r"\s*[1-9]\d*[\s,]")
 _VERSION_IN_COMMENT = re.compile(r"PSS\S{0,8}E[- ]?(\d\d)\b", re.IGNORECASE)
+_QUOTES = ("'", '"')
 _FURTHER_DC_LINES = 2  # one for each converter
 
 
@@ -45,10 +57,13 @@ class Record:
         return self.cells[position] if position < len(self.cells) else ""
 
     def text(self, name: str) -> str:
-        return self._cell(name).strip("'\"").strip()
+        cell = self._cell(name)
+        if not cell.startswith(_QUOTES):
+            return cell
+        return cell[1:-1].replace(2 * cell[0], cell[0]).strip()
 
     def is_quoted(self, name: str) -> bool:
-        return self._cell(name).startswith(("'", '"'))
+        return self._cell(name).startswith(_QUOTES)
 
     def is_bare_number(self, name: str) -> bool:
         return _NUMBER.fullmatch(self._cell(name)) is not None
@@ -62,6 +77,13 @@ class Record:
         if not math.isfinite(value):
             raise self.error(f"{name} is '{text[:40]}', but must be a number")
         return value
+
+    def number_or(self, name: str, default: float) -> float:
+        """As `number`, but a field that cannot be read has the default too."""
+        try:
+            return self.number(name, default)
+        except InputError:
+            return default
 
     def positive(self, name: str, default: float) -> float:
         if (value := self.number(name, default)) <= 0:
@@ -86,6 +108,18 @@ class Record:
 
     def is_on(self, name: str) -> bool:
         return self.code(name, 1, (0, 1)) == 1
+
+    @property
+    def has_three_windings(self) -> bool:
+        return self.number_or("K", 0) != 0
+
+    @property
+    def has_quoted_field(self) -> bool:
+        return any(cell.startswith(_QUOTES) for cell in self.cells)
+
+    @property
+    def count_of_numbers(self) -> int:
+        return sum(_NUMBER.fullmatch(cell) is not None for cell in self.cells)
 
     @property
     def ends_file(self) -> bool:
@@ -120,13 +154,15 @@ def parse(path: Path, text: str) -> RawFile:
     section, last, has_begun = waiting.pop(0), header, False
     for last in records:
         if last.ends_file:
+            raw.notes += _unread_rest(lines, last.line)
             return raw
         if not has_begun and version >= 34 and (last.ends_section or last.cells[0][:1].isalpha()):
             has_begun = last.ends_section  # the system-wide data set up PSS/E's own solver
             continue
         has_begun = True
         if last.ends_section:
-            section = _next_section(last, waiting) if waiting else section
+            if waiting and (raw.sections[section] or not _begins(section, last)):
+                section = _next_section(last, waiting)
             continue
         last.layout = layouts.get(section, {})
         last.further = _further_lines(section, last, records, layouts)
@@ -136,6 +172,14 @@ def parse(path: Path, text: str) -> RawFile:
     if "switched shunt" in (section, *waiting):
         raw.notes.append(f"the file ends before the {section} data, without the line 'Q'; it may be cut short")
     return raw
+
+
+def _unread_rest(lines: list[str], end: int) -> list[str]:
+    """The note on data that follow the line 'Q', such as a second case."""
+    for number, line in enumerate(lines[end:], end + 1):
+        if _DATA_LINE.match(line):
+            return [f"the line 'Q' ends the case in line {end}, so the data from line {number} on are left out"]
+    return []
 
 
 def _records(path: Path, lines: list[str], start: int) -> Iterator[Record]:
@@ -153,7 +197,7 @@ def _records(path: Path, lines: list[str], start: int) -> Iterator[Record]:
                 expects_field = True
             elif token[0] == "/":
                 comment = token
-            elif token in ("'", '"'):
+            elif token in _QUOTES:
                 raise InputError(f"{path}, line {number}: a quotation mark is not closed.")
             else:
                 cells.append(token)
@@ -166,8 +210,6 @@ def _version(header: Record) -> int:
     header.layout = layouts_of(VERSIONS[0])["header"]
     if len(header.cells) < 2 or not all(_NUMBER.fullmatch(cell) for cell in header.cells[:3] if cell):
         raise header.error("a PSS/E raw file begins with IC, SBASE and its version, such as '0, 100.0, 33'")
-    if header.code("IC", 0, (0, 1)):
-        raise header.error("IC is 1, so the file holds only changes to another case. Save the whole case from PSS/E")
     in_comment = _VERSION_IN_COMMENT.search(header.comment)
     version = header.whole("REV", int(in_comment[1]) if in_comment else 0)
     if version not in VERSIONS:
@@ -182,15 +224,18 @@ def _version(header: Record) -> int:
 
 def _next_section(end: Record, waiting: list[str]) -> str:
     """Takes the next section from those waiting. Some programs leave sections out, which only the comment shows."""
-    comment = " ".join(end.comment.upper().split())
-    named = (k for k, name in enumerate(waiting) if re.search(f"BEGIN {SECTIONS[name]} DATA", comment))
-    del waiting[: next(named, 0)]
+    del waiting[: next((k for k, name in enumerate(waiting) if _begins(name, end)), 0)]
     return waiting.pop(0)
+
+
+def _begins(section: str, end: Record) -> bool:
+    """Whether the comment on the end of a section names this one as the next."""
+    return re.search(f"BEGIN {SECTIONS[section]} DATA", " ".join(end.comment.upper().split())) is not None
 
 
 def _further_lines(section: str, first: Record, records: Iterator[Record], layouts: dict[str, Layout]) -> list[Record]:
     if section == "transformer":
-        kinds = ["impedances", *["winding"] * (3 if first.whole("K", 0) else 2)]
+        kinds = ["impedances", *["winding"] * (3 if first.has_three_windings else 2)]
     elif section in ("two-terminal DC line", "VSC DC line"):
         kinds = ["converter"] * _FURTHER_DC_LINES
     else:

@@ -1,7 +1,6 @@
 """The switched shunts of a raw file, as one control for each bus."""
 
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 from pyomo_orpd.cases.formats.psse.draft import Draft
@@ -20,19 +19,19 @@ class Block(NamedTuple):
     """Of each step; negative for a reactor."""
 
 
-def add_switched_shunts(draft: Draft, records: list[Record]) -> None:
-    movable = defaultdict(list)
-    for record in records:
-        bus = draft.bus(record, "I")
-        if not (record.is_on("STAT") and bus.is_live):
-            continue
-        if record.code("MODSW", 1, range(7)) != _LOCKED and _blocks(record):
-            movable[bus.number].append(record)
-        else:
-            bus.shunt += 1j * record.number("BINIT", 0.0)
-            draft.remark("the switched shunt at bus {} stays at BINIT: it is locked, or has no blocks", bus.number)
-    for number, shunts in movable.items():
-        draft.shunts[number] = _control(draft, number, shunts)
+def add_switched_shunt(draft: Draft, record: Record) -> None:
+    bus = draft.bus(record, "I")
+    if not (record.is_on("STAT") and bus.is_live):
+        return
+    if record.code("MODSW", 1, range(7)) != _LOCKED and _blocks(record):
+        draft.movable_shunts[bus.number].append(record)
+    else:
+        bus.shunt += 1j * record.number("BINIT", 0.0)
+        draft.remark("the switched shunt at bus {} stays at BINIT: it is locked, or has no blocks", bus.number)
+
+
+def shunt_controls(draft: Draft) -> dict[int, Control]:
+    return {bus: _control(draft, bus, shunts) for bus, shunts in draft.movable_shunts.items()}
 
 
 def _blocks(record: Record) -> list[Block]:

@@ -10,13 +10,15 @@ from enum import IntEnum
 
 from pyomo_orpd.cases.formats.psse.draft import Draft, DraftBus
 from pyomo_orpd.cases.formats.psse.records import Record
+from pyomo_orpd.cases.formats.switched_off import blank_branch_row
 from pyomo_orpd.cases.network import BusKind
 from pyomo_orpd.cases.study import Control
+from pyomo_orpd.errors import InputError
 
 _WATTS_PER_MW = 1e6
 _FIRST_STAR_BUS = 1_000_001  # above every bus number of PSS/E
 _STAR_LIMITS = 0.5, 1.5  # a star point is no real bus, so its limits should never bind
-_WINDINGS_IN_SERVICE = {0: (), 1: (1, 2, 3), 2: (1, 3), 3: (1, 2), 4: (2, 3)}  # by STAT
+WINDINGS_IN_SERVICE = {0: (), 1: (1, 2, 3), 2: (1, 3), 3: (1, 2), 4: (2, 3)}  # by STAT
 _MOVES_RATIO, _MOVES_ANGLE = (1, 2), (3, 5)  # values of COD
 _ROUNDING = 1e-4  # of a ratio that is written with five digits
 _FARTHEST_RANGE = 2.0  # the factor by which a real tap's range could at most miss its ratio
@@ -66,71 +68,95 @@ class Winding:
         return scale * self.record.positive(name, default)
 
 
-def add_transformers(draft: Draft, records: list[Record]) -> None:
-    star_number = _FIRST_STAR_BUS
-    for record in records:
-        unit = RatioUnit(record.code("CW", 1, (1, 2, 3)))
-        lines = record.further[1:]
-        windings = [Winding(line, draft.bus(record, end), unit) for line, end in zip(lines, "IJK", strict=False)]
+def add_transformer(draft: Draft, record: Record) -> None:
+    record.whole("K", 0)  # it has decided the number of lines, so it must be readable
+    unit = RatioUnit(_unit_code(draft, record, "CW", highest=3))
+    lines = record.further[1:]
+    windings = [Winding(line, draft.bus(record, end), unit) for line, end in zip(lines, "IJK", strict=False)]
+    try:
         if len(windings) == 2:
             _add_two_windings(draft, record, *windings)
         else:
-            _add_three_windings(draft, record, windings, star_number)
-            star_number += 1
+            _add_three_windings(draft, record, windings)
+    except (OverflowError, ZeroDivisionError):
+        raise record.error("this transformer's ratio or voltage is too large or too small to use") from None
+
+
+def add_star_bus(draft: Draft, record: Record, ends: list[DraftBus], is_live: bool) -> DraftBus:
+    number = draft.star_buses.setdefault(record.line, _FIRST_STAR_BUS + len(draft.star_buses))
+    line, first = record.further[0], ends[0]
+    draft.buses[number] = DraftBus(
+        record, number, f"star {'-'.join(str(bus.number) for bus in ends)}",
+        BusKind.LOAD if is_live else BusKind.ISOLATED, first.kv,
+        draft.unneeded(line, "VMSTAR", 1.0) or 1.0, draft.unneeded(line, "ANSTAR", 0.0), *_STAR_LIMITS,
+        first.area, first.zone,
+    )  # fmt: skip
+    return draft.buses[number]
+
+
+def _unit_code(draft: Draft, record: Record, name: str, highest: int) -> int:
+    """One of CW, CZ and CM. Some programs write 0 for the default."""
+    if record.whole(name, 1) == 0:
+        draft.remark(f"{name} is 0 in line {{}}, and is taken as its default, 1", record.line)
+        return 1
+    return record.code(name, 1, range(1, highest + 1))
 
 
 def _add_two_windings(draft: Draft, record: Record, first: Winding, second: Winding) -> None:
     # Our branch has one ideal transformer, so the second one is moved through the impedance.
     far_ratio, in_service = second.ratio(), record.is_on("STAT")
-    impedance = _impedance(record, "1-2", draft.base_mva) * far_ratio**2
+    impedance = _impedance(draft, record, "1-2") * far_ratio**2
     _add_winding(draft, first, second.bus, impedance, in_service, far_ratio)
     if in_service and second.bus.is_live:
         _add_magnetising(draft, record, first)
 
 
-def _add_three_windings(draft: Draft, record: Record, windings: list[Winding], star_number: int) -> None:
-    in_service = _WINDINGS_IN_SERVICE[record.code("STAT", 1, _WINDINGS_IN_SERVICE)]
-    line, first = record.further[0], windings[0]
+def _add_three_windings(draft: Draft, record: Record, windings: list[Winding]) -> None:
+    in_service = WINDINGS_IN_SERVICE[record.code("STAT", 1, WINDINGS_IN_SERVICE)]
     is_live = any(windings[k - 1].bus.is_live for k in in_service)
-    star = draft.buses[star_number] = DraftBus(
-        record, star_number, f"star {'-'.join(str(each.bus.number) for each in windings)}",
-        BusKind.LOAD if is_live else BusKind.ISOLATED, first.bus.kv,
-        line.number("VMSTAR", 1.0) or 1.0, line.number("ANSTAR", 0.0), *_STAR_LIMITS, first.bus.area, first.bus.zone,
-    )  # fmt: skip
-    z12, z23, z31 = (_impedance(record, pair, draft.base_mva) for pair in ("1-2", "2-3", "3-1"))
+    star = add_star_bus(draft, record, [each.bus for each in windings], is_live)
+    z12, z23, z31 = (_impedance(draft, record, pair) for pair in ("1-2", "2-3", "3-1"))
     arms = (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
     for k, (winding, impedance) in enumerate(zip(windings, arms, strict=True), 1):
-        _add_winding(draft, winding, star, impedance, k in in_service, 1.0)
+        try:
+            _add_winding(draft, winding, star, impedance, k in in_service, 1.0)
+        except InputError:
+            if k in in_service and winding.bus.is_live:
+                raise
+            draft.branches.append((winding.record, blank_branch_row(winding.bus.number, star.number)))
+            draft.remark(
+                "the winding in line {} is switched off, and its faulty data are left out", winding.record.line
+            )
+            in_service = tuple(other for other in in_service if other != k)
     if in_service and (star.vm, star.va) == (1, 0):
         # These are only the defaults. Behind a small impedance, such a start would mislead the power flow.
         nearest = windings[min(in_service, key=lambda k: abs(arms[k - 1])) - 1]
         star.vm, star.va = nearest.bus.vm / nearest.ratio(), nearest.bus.va - nearest.record.number("ANG", 0.0)
     if 1 in in_service:
-        _add_magnetising(draft, record, first)
+        _add_magnetising(draft, record, windings[0])
 
 
-def _impedance(record: Record, pair: str, base_mva: float) -> complex:
+def _impedance(draft: Draft, record: Record, pair: str) -> complex:
     """The impedance between two windings, on the system's MVA base."""
-    unit, line = ImpedanceUnit(record.code("CZ", 1, (1, 2, 3))), record.further[0]
+    unit, line = ImpedanceUnit(_unit_code(draft, record, "CZ", highest=3)), record.further[0]
     r, x = line.number(f"R{pair}", 0.0), line.number(f"X{pair}")
     if unit is ImpedanceUnit.SYSTEM_BASE:
         return complex(r, x)
-    winding_mva = line.positive(f"SBASE{pair}", base_mva)
+    winding_mva = line.positive(f"SBASE{pair}", draft.base_mva)
     if unit is ImpedanceUnit.LOAD_LOSS:
         r /= _WATTS_PER_MW * winding_mva
         if abs(r) > abs(x):
             raise line.error(f"with CZ 3, the load loss R{pair} gives {r:g} pu, more than the impedance X{pair}, {x:g}")
         x = math.copysign(math.sqrt((x - r) * (x + r)), x)
-    return complex(r, x) * base_mva / winding_mva
+    return complex(r, x) * draft.base_mva / winding_mva
 
 
 def _add_magnetising(draft: Draft, record: Record, first: Winding) -> None:
     """The magnetising admittance is a shunt at the first winding's bus."""
     mag1, mag2 = record.number("MAG1", 0.0), record.number("MAG2", 0.0)
-    is_per_unit = record.code("CM", 1, (1, 2)) == 1
     if not (mag1 or mag2) or not first.bus.is_live:
         return
-    if is_per_unit:
+    if _unit_code(draft, record, "CM", highest=2) == 1:
         first.bus.shunt += draft.base_mva * complex(mag1, mag2)
     else:
         mw, mva = mag1 / _WATTS_PER_MW, abs(mag2) * record.further[0].positive("SBASE1-2", draft.base_mva)
@@ -155,7 +181,7 @@ def _add_winding(
     if not (in_service and winding.bus.is_live and far_bus.is_live):
         return
     name = f"{winding.bus.number}-{far_bus.number}"
-    if line.whole("TAB", 0):
+    if draft.unneeded(line, "TAB", 0):
         draft.remark("the impedance correction (TAB) of transformer {} is left out", name)
     # A minus sign only turns off PSS/E's automatic adjustment: the tap changer is still there.
     mode = abs(line.code("COD", 0, range(-5, 6)))
