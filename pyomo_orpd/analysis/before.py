@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo_orpd.analysis.check import load_base_schedule
 from pyomo_orpd.analysis.network_check import Strictness, check_network
 from pyomo_orpd.analysis.own_limits import own_limits
-from pyomo_orpd.analysis.power_flow import solve_block
+from pyomo_orpd.analysis.power_flow import has_collapsed, solve_block
 from pyomo_orpd.analysis.trial import variables_restored
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.engine.problem import Problem
@@ -94,6 +94,8 @@ def _network_before(network: NetworkFormulation) -> Before:
     result = check_network(network, Strictness(), with_measures=False)
     if not result.converged:
         raise NoBefore("The power flow has no solution at the case's present settings.")
+    if any(map(has_collapsed, network.intact_points)):
+        raise NoBefore("The voltages collapse at the case's present settings.")
     if _solve_own_equations(network):
         result = check_network(network, Strictness(), with_measures=False)
     objective = _objective_value(network.model)

@@ -73,7 +73,7 @@ def loadability(case: Any, controls: Any = None, *, area: Area = WHOLE_SYSTEM) -
             )
         warn_of_unused_data(study)
         network = network_at(study, controls)
-        solve_power_flow(network.point)  # only a start: with reactive limits there may be a solution even if this fails
+    solve_power_flow(network.point)  # only a start: with reactive limits there may be a solution even if this fails
     continuation = Continuation(network.point, area)
     points = np.array(continuation.trace())
     loading, vm = points[:, -1], network.point.named("vm")

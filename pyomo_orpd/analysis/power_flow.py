@@ -1,5 +1,7 @@
 """The states of a network that follow from its present settings."""
 
+import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -16,9 +18,10 @@ from pyomo_orpd.models.network.build import build_states
 from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES
+from pyomo_orpd.models.network.starting_voltages import set_voltages, starting_voltages
 from pyomo_orpd.models.network.states import follow_leader
 
-_COLLAPSED_VOLTAGE = 0.5  # pu
+_DOUBTFUL_VOLTAGE, _COLLAPSED_VOLTAGE = 0.8, 0.5  # pu
 
 
 def network_at(study: Study, controls: Any = None) -> NetworkFormulation:
@@ -41,25 +44,36 @@ def solve_power_flow(point: OperatingPoint) -> bool:
     if point.state.outage is not None:
         follow_leader(point, among=states)
     with balances_alone(point):
-        is_solved = _solve_equalities(point.block)
-        if is_solved and _lowest_voltage(point) < _COLLAPSED_VOLTAGE:
-            _try_flat_start(point, states)
+        is_solved = _solve_for_highest_voltages(point, states)
+    if is_solved and has_collapsed(point):
+        warnings.warn(
+            f"{point.study.name}: the power flow{point.state.phrase} has a voltage of only "
+            f"{_lowest_voltage(point):.2f} pu, and no higher solution was found. The network has collapsed: check its "
+            "loads, ratios and phase shifts.",
+            stacklevel=2,
+        )
     for device in point.devices:
         device.follow_power_flow()
     return is_solved
 
 
-def _try_flat_start(point: OperatingPoint, states: list[Any]) -> None:
-    """Stored voltages that differ across a tiny impedance can lead to a collapsed solution. Keep the higher one."""
-    lowest, found = _lowest_voltage(point), [variable.value for variable in states]
-    slack_angle = point.named("va")[point.study.topology.references[0]].value
-    for name, flat in (("vm", 1.0), ("va", slack_angle)):
-        for variable in point.named(name).values():
-            if not variable.fixed:
-                variable.set_value(flat, skip_validation=True)
-    if not _solve_equalities(point.block) or _lowest_voltage(point) < lowest:
-        for variable, value in zip(states, found, strict=True):
-            variable.set_value(value, skip_validation=True)
+def has_collapsed(point: OperatingPoint) -> bool:
+    """Whether a solved point has a voltage at which no network operates."""
+    return _lowest_voltage(point) < _COLLAPSED_VOLTAGE
+
+
+def _solve_for_highest_voltages(point: OperatingPoint, states: list[Any]) -> bool:
+    """The balances have many solutions, of which the normal one is the highest. So a low one is tried again."""
+    best, highest = [variable.value for variable in states], -math.inf
+    for start in starting_voltages(point):
+        set_voltages(point, start)
+        if _solve_equalities(point.block) and (lowest := _lowest_voltage(point)) > highest:
+            best, highest = [variable.value for variable in states], lowest
+        if highest > _DOUBTFUL_VOLTAGE:
+            return True
+    for variable, value in zip(states, best, strict=True):
+        variable.set_value(value, skip_validation=True)
+    return highest > -math.inf
 
 
 def _lowest_voltage(point: OperatingPoint) -> float:
@@ -75,7 +89,7 @@ def balances_alone(point: OperatingPoint, also_free: Iterable[Any] = (), also_ac
     free = {id(variable) for variable in (*point.states(), *also_free)}
     with _switched_off(member for each in others for member in each.values()):
         variables = read_source(block).variables
-        with _fixed_as({id(each): id(each) not in free for each in variables}, variables):
+        with _fixed_as({id(each): id(each) not in free for each in variables}, variables), _uncrossed(variables):
             yield
 
 
@@ -106,6 +120,20 @@ def _fixed_as(is_fixed: Mapping[int, bool], variables: Iterable[Any]) -> Iterato
     finally:
         for variable in changed:
             variable.fixed = not variable.fixed
+
+
+@contextmanager
+def _uncrossed(variables: Iterable[Any]) -> Iterator[None]:
+    """Lift for a while the bounds that no value meets. A state that was fixed outside its range has such bounds."""
+    bounded = ((each, *each.bounds) for each in variables)
+    crossed = [(each, low, high) for each, low, high in bounded if None not in (low, high) and low > high]
+    for variable, _, _ in crossed:
+        variable.bounds = None, None
+    try:
+        yield
+    finally:
+        for variable, low, high in crossed:
+            variable.bounds = low, high
 
 
 @contextmanager

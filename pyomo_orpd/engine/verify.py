@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from pyomo_orpd.engine.problem import Problem
@@ -50,7 +51,7 @@ def verify(problem: Problem, describe: Callable[[Any], Mapping[int, str]] = lamb
     with PauseGC():
         values = Values()
         measures = [_Measure(each, "", _constraint_excess(each, values)) for each in problem.constraints]
-        measures += _measure_variables(problem.variables + problem.fixed_variables)
+        measures += _measure_variables(problem.variables + _fixed_variables(problem))
     if all(measure.amount <= FEASIBILITY for measure in measures):
         measures += _measure_claims(problem.model)
     objective = 0.0 if problem.pyomo_objective is None else evaluate(problem.pyomo_objective.expr)
@@ -64,11 +65,26 @@ def verify(problem: Problem, describe: Callable[[Any], Mapping[int, str]] = lamb
     return Verdict(objective, max((measure.amount for measure in measures), default=0.0), tuple(violations))
 
 
+def wrongly_fixed(problem: Problem) -> list[Violation]:
+    """What the fixed variables break. The engine takes them as constants, so no search sees or mends it."""
+    broken = (each for each in _measure_variables(_fixed_variables(problem)) if each.amount > FEASIBILITY)
+    return [Violation(prefix + variable.name, amount) for variable, prefix, amount in broken]
+
+
+def _fixed_variables(problem: Problem) -> list[Any]:
+    """Those that an expression uses, wherever they are declared, and the others of the active blocks."""
+    declared = problem.model.component_data_objects(pyo.Var, active=True)
+    fixed = (each for each in declared if each.fixed and each.value is not None)
+    return list({id(each): each for each in (*problem.fixed_variables, *fixed)}.values())
+
+
 def _measure_variables(variables: list[Any]) -> Iterator[_Measure]:
     for variable in variables:
         yield _Measure(variable, "bounds of ", excess(variable.value, *variable.bounds))
         if variable.is_integer() and math.isfinite(variable.value):
             yield _Measure(variable, "integrality of ", abs(variable.value - round(variable.value)))
+        elif variable.fixed and not variable.is_continuous() and variable.value not in getattr(variable, "domain", ()):
+            yield _Measure(variable, "domain of ", math.inf)
 
 
 def _measure_claims(model: Any) -> Iterator[_Measure]:

@@ -1,0 +1,150 @@
+"""Voltages from which Newton's method and IPOPT reach a network's normal solution, whatever its file has stored."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_orpd.arrays import Bools, Floats
+from pyomo_orpd.models.limits import value_of
+from pyomo_orpd.models.network.operating_point import OperatingPoint
+
+# Voltages are doubtful if a magnitude, or the angle across a branch, is this far from its estimate.
+_FAR_MAGNITUDE, _FAR_ANGLE = 0.2, math.radians(10)
+# So are voltages that miss the power of some bus by this much more than the estimate does, in per unit.
+_LARGE_MISMATCH = 3.0
+_LARGEST_LOSS = 0.05  # as a share of the load
+# The estimate is linear, so it is made for a lighter load if any branch would have a wider angle.
+_WIDEST_ANGLE = math.radians(45)
+
+
+class Voltages(NamedTuple):
+    """Of each bus in the network's order, in per unit and radians."""
+
+    vm: Floats
+    va: Floats
+
+
+def mend_starting_voltages(point: OperatingPoint) -> None:
+    """Keep the voltages of a point if they are near its normal solution. Otherwise start from an estimate of it.
+
+    Stored voltages may be older than an edit, ignore a phase shift, or belong to a collapsed solution.
+    """
+    network = _LinearNetwork(point)
+    if (estimate := network.estimate()) is not None and not network.is_plausible(network.present, estimate):
+        set_voltages(point, estimate)
+
+
+def starting_voltages(point: OperatingPoint) -> list[Voltages]:
+    """Starts for a power flow at the present settings, the most promising one first."""
+    network, buses = _LinearNetwork(point), point.study.topology.buses.values()
+    stored = Voltages(np.array([bus.vm if bus.vm > 0 else 1.0 for bus in buses]), np.radians([bus.va for bus in buses]))
+    if (estimate := network.estimate()) is None:
+        return [network.present, stored]
+    return [network.present, estimate] if network.is_plausible(network.present, estimate) else [estimate, stored]
+
+
+def set_voltages(point: OperatingPoint, voltages: Voltages) -> None:
+    """Set the voltages that the power flow determines. One that is fixed keeps its value."""
+    topology = point.study.topology
+    for name, values, held in (("vm", voltages.vm, topology.set_points), ("va", voltages.va, topology.references)):
+        variables = point.named(name)
+        for bus, value in zip(topology.buses, values.tolist(), strict=True):
+            if bus not in held and not variables[bus].fixed:
+                variables[bus].set_value(value, skip_validation=True)
+
+
+class _LinearNetwork:
+    """The series branches and the active powers of a point. They give only a start, never a result."""
+
+    def __init__(self, point: OperatingPoint) -> None:
+        topology, branches = point.study.topology, point.branches_as_set().values()
+        buses = list(topology.buses)
+        place = {bus: k for k, bus in enumerate(buses)}
+        ends = np.array([(place[each.from_bus], place[each.to_bus]) for each in branches], int)
+        self._from, self._to = ends.reshape(-1, 2).T
+        self._admittances = np.array([1 / (complex(each.r, each.x) or math.inf) for each in branches], complex)
+        self._log_ratios = np.log([abs(each.ratio) or 1.0 for each in branches])
+        self._shifts = np.radians([each.shift for each in branches])
+        self._holds_magnitude: Bools = np.isin(buses, list(topology.set_points))
+        self._holds_angle: Bools = np.isin(buses, topology.references)
+        vm, va = point.named("vm"), point.named("va")
+        self.present = Voltages(*(np.array([each[bus].value for bus in buses], float) for each in (vm, va)))
+        self._powers = self._with_losses(_active_powers(point))
+
+    def _with_losses(self, powers: Floats) -> Floats:
+        """A surplus of generation is meant for the losses. The loads take it, or it would all flow into the slack."""
+        loads = np.maximum(-powers, 0.0)
+        share = np.clip(powers.sum() / loads.sum(), 0.0, _LARGEST_LOSS) if loads.any() else 0.0
+        return powers - share * loads
+
+    def is_plausible(self, voltages: Voltages, estimate: Voltages) -> bool:
+        """Whether some voltages lie near the estimate, or between it and the network without load."""
+        given, loaded = self._angles_across(voltages.va), self._angles_across(estimate.va)
+        return bool(
+            (np.abs(given - loaded / 2) <= np.abs(loaded) / 2 + _FAR_ANGLE).all()
+            and (np.abs(voltages.vm - estimate.vm) <= _FAR_MAGNITUDE).all()
+            and self._largest_mismatch(voltages) <= self._largest_mismatch(estimate) + _LARGE_MISMATCH
+        )
+
+    def _angles_across(self, va: Floats) -> Floats:
+        """The angle across each branch's impedance, within half a turn."""
+        return (va[self._from] - va[self._to] - self._shifts + math.pi) % math.tau - math.pi
+
+    def _largest_mismatch(self, voltages: Voltages) -> float:
+        phasors = voltages.vm * np.exp(1j * voltages.va)
+        sending, receiving = phasors[self._from] * np.exp(-self._log_ratios - 1j * self._shifts), phasors[self._to]
+        currents = np.conj(self._admittances * (sending - receiving))
+        mismatch = -self._powers.astype(complex)
+        np.add.at(mismatch, self._from, sending * currents)
+        np.add.at(mismatch, self._to, -receiving * currents)
+        mismatch.imag[self._holds_magnitude] = mismatch.real[self._holds_angle] = 0.0
+        return float(np.abs(mismatch).max())
+
+    def estimate(self) -> Voltages | None:
+        """One Newton step in the angles and the logarithms of the magnitudes, from the network without load."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        count = len(self._powers)
+        log_vm = np.log(np.where(self._holds_magnitude & (self.present.vm > 0), self.present.vm, 1.0))
+        va = self._angles_along_a_tree()
+        identity = sparse.eye_array(count, format="csr")
+        incidence = identity[self._from] - identity[self._to]
+        to_currents = sparse.csr_array(incidence.T.multiply(self._admittances))
+        currents = to_currents @ (incidence @ log_vm - self._log_ratios + 1j * self._angles_across(va))
+        matrix = to_currents @ incidence
+        jacobian = sparse.csr_array(sparse.bmat([[matrix.imag, matrix.real], [matrix.real, -matrix.imag]]))
+        free = np.flatnonzero(~np.append(self._holds_magnitude, self._holds_angle))
+        causes = np.column_stack([-np.append(currents.imag, currents.real), np.append(np.zeros(count), self._powers)])
+        steps = np.zeros_like(causes)
+        try:
+            steps[free] = splu(jacobian[free][:, free].tocsc()).solve(causes[free])
+        except (RuntimeError, ValueError):  # singular, or without any unknown
+            return None
+        without_load, of_load = steps.T
+        widest = np.abs(incidence @ of_load[count:]).max(initial=_WIDEST_ANGLE)
+        step = without_load + of_load * _WIDEST_ANGLE / widest
+        return Voltages(np.exp(log_vm + step[:count]), va + step[count:]) if np.isfinite(step).all() else None
+
+    def _angles_along_a_tree(self) -> Floats:
+        """The slack's angle, less the phase shifts on the way from it. Shifts of 330 and -30 degrees then agree."""
+        neighbours: list[list[tuple[int, float]]] = [[] for _ in self._powers]
+        for one, other, shift in zip(self._from.tolist(), self._to.tolist(), self._shifts.tolist(), strict=True):
+            neighbours[one].append((other, -shift))
+            neighbours[other].append((one, shift))
+        reached = np.flatnonzero(self._holds_angle).tolist()
+        angles = {k: float(self.present.va[k]) for k in reached}
+        for k in reached:
+            for neighbour, change in neighbours[k]:
+                if neighbour not in angles:
+                    angles[neighbour] = angles[k] + change
+                    reached.append(neighbour)
+        return np.array([angles[k] for k in range(len(neighbours))])
+
+
+def _active_powers(point: OperatingPoint) -> Floats:
+    """What is injected at each bus, less what its shunts take at 1 pu."""
+    injected, shunts = point.injections(), point.admittances()
+    powers = [value_of(injected[bus].p) - (value_of(shunts[bus].g) if bus in shunts else 0.0) for bus in injected]
+    return np.nan_to_num(powers)
