@@ -76,6 +76,10 @@ class Generator:
     """Whether its output is a part of its bus's load, which it leaves, to go into service, in an optimal power flow."""
     label: str = ""
     """Its name in a pandapower net, such as "sgen 3"."""
+    mva: float = math.inf
+    """The rating that its active and reactive power keep together. `qmin` and `qmax` are what it leaves at `pg`."""
+    idle_mvar: tuple[float, float] | None = None
+    """With such a rating: its reactive range when it gives no active power."""
 
     @property
     def cost_terms(self) -> list[Curve]:
@@ -101,6 +105,7 @@ class DcLine:
     to_bus: int
     mw: float
     mw_range: tuple[float, float]
+    """The limits of `mw`, in both directions."""
     fixed_loss: float = 0.0
     loss_share: float = 0.0
     mvar: tuple[float, float] = (0.0, 0.0)

@@ -2,6 +2,7 @@
 
 import csv
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -69,9 +70,7 @@ def test_check_gives_matpowers_power_flow(reference):
         (" 230 ", " 398/sqrt(3) "),
         ("20 -4", "(30 - 10) -2^2"),
         ("20 -4", "25 - 5 -4d0"),
-        ("250 10;", "250 10 Inf Inf 0 0 0 0 0 0 0 -Inf 0 17;"),
         ("mpc.gen = [", "%{\nmpc.baseMVA = 1;\n%{\n%}\nmpc.baseMVA = 2;\n%}\n# octave\nmpc.gen = ["),
-        ("mpc.gen = [", "mpc.names = {'a;b', \"c%d\"; 'it''s ]', 7};\nmpc.while.map = [1 2];\nmpc.gen = ["),
         ("mpc.gen = [", "if 1 > 2\n for k = 1:3\n system('x');\n end\nelseif 0\n oops\nelse\n x = 1; end\nmpc.gen = ["),
         (
             "mpc.gen = [",
@@ -84,6 +83,19 @@ def test_check_gives_matpowers_power_flow(reference):
 )
 def test_ordinary_variants_read_the_same(old, new, read):
     assert read(CASE.replace(old, new)) == read(CASE)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("250 10;", "250 10 Inf Inf 0 0 0 0 0 0 0 -Inf 0 17;", "22"),
+        ("mpc.gen = [", "mpc.names = {'a;b', \"c%d\"; 'it''s ]', 7};\nmpc.while.map = [1 2];\nmpc.gen = [", "'while'"),
+    ],
+)
+def test_further_data_are_named_and_change_nothing(old, new, named, read):
+    with pytest.warns(UserWarning, match=named):
+        study = read(CASE.replace(old, new))
+    assert replace(study, network=replace(study.network, notes=())) == read(CASE)
 
 
 def test_the_first_format_of_matpower(read):
@@ -202,10 +214,19 @@ def test_angle_limits_are_read_as_matpower_reads_them_and_saved(columns, limits,
     assert orpd.study(tmp_path / "out.m").angle_deg == limits
 
 
-@pytest.mark.parametrize(("columns", "message"), [("9 3", "ANGMIN 9 is above ANGMAX 3"), ("-9 NaN", "ANGMAX is nan")])
-def test_bad_angle_limits_name_the_place(columns, message, read):
-    with pytest.raises(orpd.InputError, match=f"line 14, branch row 1: {message}"):
-        read(CASE.replace("-360 360", columns, 1))
+@pytest.mark.parametrize(
+    ("columns", "reason"),
+    [
+        ("9 3", "minimum is above the maximum"),
+        ("-9 NaN", "not both numbers"),
+        ("1.1 0.9", "tap ratios"),
+        ("0.9 1.1", "tap ratios"),
+        ("360 360", "no angle lies between"),
+    ],
+)
+def test_values_that_are_no_angle_limits_are_named_and_not_used(columns, reason, read):
+    with pytest.warns(UserWarning, match=f"ANGMIN and ANGMAX of branch row 1 are not used .*{reason}"):
+        assert read(CASE.replace("-360 360", columns, 1)).angle_deg == {}
 
 
 @pytest.mark.parametrize(

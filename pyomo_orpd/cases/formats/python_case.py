@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
+from pyomo_orpd.cases.formats.matpower.versions import first_format_case
 from pyomo_orpd.cases.formats.python_statements import ADVICE, CaseFile
 from pyomo_orpd.cases.formats.python_values import Budget, Evaluator
 from pyomo_orpd.cases.network import Network
 from pyomo_orpd.errors import InputError
 
-_VERSION_1_FIELDS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
-_VERSION_1_WIDTHS = {"gen": 10, "branch": 11}  # further columns hold results
 _MATRICES = ("bus", "gen", "branch", "areas", "gencost", "dcline", "dclinecost")
 
 
@@ -22,13 +21,10 @@ def read_python_case(path: Path) -> Network:
     opened: list[Path] = []
     file = CaseFile(path, Budget(), opened)
     result = file.case()
-    is_version_1 = isinstance(result, tuple) and len(result) in (4, 6)
-    written = dict(zip(_VERSION_1_FIELDS, result, strict=False)) if is_version_1 else result
+    written = first_format_case(result) if isinstance(result, tuple) else result
     if not isinstance(written, dict):
         raise InputError(f"{path} seems to be a Python program: it returns no dict of a PYPOWER case. {ADVICE}.")
     case = {name: _field(name, value, file.evaluator, path) for name, value in written.items() if value is not None}
-    if is_version_1:
-        case |= {name: case[name][..., :width] for name, width in _VERSION_1_WIDTHS.items() if name in case}
 
     def locate(table: str, row: int) -> str:
         _, lines = file.evaluator.row_lines.get(id(written.get(table)), (None, []))

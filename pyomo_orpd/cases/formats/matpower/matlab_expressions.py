@@ -63,6 +63,8 @@ class Expressions:
     def __init__(self, scanner: Scanner, budget: Budget, find_function: Callable[[str], Callee | None]) -> None:
         self.scanner, self.budget, self._find_function = scanner, budget, find_function
         self.variables: dict[str, Any] = {}
+        self.used: set[str] = set()
+        """The variables whose value an expression has taken."""
         self.depth = 0
         self._ends: list[int] = []  # what `end` means in each subscript that is being read
         self._in_brackets = False
@@ -235,6 +237,7 @@ class Expressions:
 
     def _variable(self, name: str) -> Any:
         """The value of a variable, with the fields and subscripts that follow its name."""
+        self.used.add(name)
         value = _known(self.variables[name])
         while field := self.scanner.take(rf"\.{NAME}"):
             if not isinstance(value, dict) or field[1:] not in value:

@@ -31,6 +31,7 @@ from pyomo_orpd.cases.formats.matpower.matlab_values import (
     number_of,
     scalar,
 )
+from pyomo_orpd.cases.formats.matpower.versions import first_format_case
 from pyomo_orpd.errors import InputError
 
 # The variables are saved before each statement, and saving this many counts as one computed number.
@@ -324,7 +325,7 @@ class Statements:
         blocks.to_next_statement(callee.scanner)
         if callee.scanner.peek(r"function\b"):
             raise self.scanner.error(f"the function in {path.name} is called without a result, and is never executed")
-        callee.reader.variables = self.reader.variables
+        callee.reader.variables, callee.reader.used = self.reader.variables, self.reader.used
         callee.run()
 
     def _file_name(self, arguments: list[Any]) -> str:
@@ -359,12 +360,17 @@ class Statements:
         path = self._beside(names)
         if path.suffix.lower() == ".mat":
             variables = self._saved_variables(path)
-            return [variables.get("mpc", variables)]
-        results = self._call_file(path, [])
-        if len(results) < 2:
-            return results
-        tables = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")  # MATPOWER's first format
-        return [dict(zip(tables, results, strict=False))]
+            return [variables.get("mpc", {"version": "1"} | variables)]
+        function = self._callee(self.folder.text(path), str(path))
+        results = function.results([])
+        return [case] if (case := function.first_format_case()) else results
+
+    def first_format_case(self) -> dict[str, Any] | None:
+        """The case of a function that has run, if it returns separate matrices. It may leave some unassigned."""
+        results = [self.reader.variables.get(name) for name in self.outputs or []]
+        base = results[0] if results else None
+        is_base = isinstance(base, Matrix) and base.values.size == 1
+        return first_format_case(results) if is_base else None
 
 
 def _label(value: Any) -> str | float:

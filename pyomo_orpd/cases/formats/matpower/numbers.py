@@ -1,6 +1,6 @@
 """The tables of a MATPOWER case as plain matrices."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,24 @@ Locator = Callable[[str, int], str]
 
 
 def numbers(values: Any, where: str) -> np.ndarray:
-    """The values as a matrix of floats."""
+    """The values as a new matrix of floats."""
     try:
         array = np.asarray(values)
         if np.iscomplexobj(array) and array.imag.any():
             raise ValueError("it holds complex numbers")
-        return np.atleast_2d(array.real.astype(float))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{where}: not a rectangular table of real numbers ({error}).") from None
+        if array.ndim > 2:
+            raise ValueError(f"it has {array.ndim} dimensions")
+        return np.atleast_2d(array.real.astype(float)) if array.size else np.zeros((0, 0))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{where}: not a rectangular table of real numbers ({str(error)[:200]}).") from None
+
+
+def optional_table(case: Mapping[str, Any], table: str, origin: str) -> np.ndarray:
+    """A table that a case may lack. It then has no rows."""
+    return numbers(case[table], f"{origin}, {table}") if holds_data(case.get(table)) else np.zeros((0, 0))
+
+
+def holds_data(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple | str):
+        return len(value) > 0
+    return value is not None and getattr(value, "size", 1) != 0

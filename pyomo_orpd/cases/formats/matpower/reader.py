@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_orpd.cases.formats.disk import read_text
+from pyomo_orpd.cases.formats.matpower.columns import COLUMNS
 from pyomo_orpd.cases.formats.matpower.mat_files import mat_variables
 from pyomo_orpd.cases.formats.matpower.matlab_folder import Effect, Folder
 from pyomo_orpd.cases.formats.matpower.matlab_statements import Statements
@@ -21,6 +22,7 @@ from pyomo_orpd.cases.units import System
 from pyomo_orpd.errors import InputError, listing
 
 _MOST_VALUES = 2_000_000
+_TABLES = ("version", "baseMVA", *COLUMNS, "areas", "gencost", "dcline", "dclinecost")
 _LABELS = ("bus_name", "gentype", "genfuel")
 
 
@@ -36,17 +38,32 @@ def read_m(path: Path, columns: Sequence[str] | None = None) -> Network | System
         if _holds_matpower(before) or (system := _system(before, folder, path, columns)) is None:
             raise
         return system
-    results = {name: variables[name] for name in script.outputs or variables if name in variables}
+    results = _results(script)
     is_complete = any(map(_is_case, results.values())) or {"bus", "gen", "branch"} <= results.keys()
     network = None if is_complete else read_saadat(script, path)
     if network is None and _holds_matpower(results):
-        network = _matpower_network(results, folder, path)
+        network = _matpower_network(results, script, path)
     if network is not None:
         return replace(network, files=tuple(folder.opened))
     for known in (*(each.variables for each in folder.skipped[:1]), variables):
         if system := _system(known, folder, path, columns):
             return system
     raise _refusal(script, results, path)
+
+
+def _results(script: Statements) -> dict[str, Any]:
+    """What a function returns, or all the variables of a script."""
+    variables = script.reader.variables
+    results = {name: variables[name] for name in script.outputs or variables if name in variables}
+    if (case := script.first_format_case()) is None:
+        return results
+    if {"baseMVA", "bus", "gen", "branch"} <= results.keys():
+        return {"version": "1"} | results
+    is_wide = all(
+        isinstance(table := case.get(name), Matrix) and table.values.shape[1] > max(columns.values())
+        for name, columns in COLUMNS.items()
+    )
+    return case if is_wide else results
 
 
 def _holds_matpower(variables: dict[str, Any]) -> bool:
@@ -70,7 +87,8 @@ def _system(variables: dict[str, Any], folder: Folder, path: Path, columns: Sequ
     return replace(system, files=(*system.files, *folder.opened))
 
 
-def _matpower_network(variables: dict[str, Any], folder: Folder, path: Path) -> Network:
+def _matpower_network(variables: dict[str, Any], script: Statements, path: Path) -> Network:
+    folder = script.folder
     for skipped in folder.skipped:
         if skipped.effect is Effect.ANYTHING:
             raise _with_advice(skipped.error)
@@ -82,7 +100,11 @@ def _matpower_network(variables: dict[str, Any], folder: Folder, path: Path) -> 
         notes.append(f"the case is mpc, and not {listing(others)}")
     if lost := [name for name in _LABELS if isinstance(case.get(name), Unknown)]:
         notes.append(f"the labels in {listing(lost)} are left out, as a change to them cannot be followed")
-        case = {name: value for name, value in case.items() if name not in lost}
+    if case is variables:  # a script's constants, and what served to compute its tables, are no fields of the case
+        lost += [name for name, value in case.items() if name not in _TABLES and _is_helper(name, value, script)]
+    case = {name: value for name, value in case.items() if name not in lost}
+    if unused := _unused_tables(script, case):
+        notes.append(f"nothing is read from the {'matrix' if len(unused) == 1 else 'matrices'} {listing(unused, 30)}")
     if statements := folder.describe(path, *Effect):
         notes.append(f"these statements are skipped, and the case does not depend on them: {statements}")
 
@@ -96,6 +118,21 @@ def _matpower_network(variables: dict[str, Any], folder: Folder, path: Path) -> 
 
     network = network_from_matrices(_plain(case, path, itertools.count(1)), path.stem, str(path), locate)
     return replace(network, notes=(*network.notes, *notes))
+
+
+def _is_helper(name: str, value: Any, script: Statements) -> bool:
+    return name in script.reader.used or (isinstance(value, Matrix) and value.values.size == 1)
+
+
+def _unused_tables(script: Statements, case: dict[str, Any]) -> list[str]:
+    """The matrices that a file writes out, and that neither a statement nor the case takes up."""
+    in_case = set(map(id, case.values()))
+    return [
+        name
+        for name, value in script.reader.variables.items()
+        if isinstance(value, Matrix) and value.lines and value.values.size > 1
+        if name not in script.reader.used and id(value) not in in_case
+    ]
 
 
 def _with_advice(error: InputError) -> InputError:
@@ -137,4 +174,10 @@ def _plain(value: Any, path: Path, visits: Iterator[int], depth: int = 0) -> Any
 
 def read_mat(path: Path) -> Network:
     """The network of a .mat file."""
-    return network_from_matrices(_the_case(mat_variables(path), path), path.stem, str(path))
+    variables = {name: value for name, value in mat_variables(path).items() if not name.startswith("__")}
+    if (case := _the_case(variables, path)) is variables:
+        return network_from_matrices({"version": "1"} | variables, path.stem, str(path))
+    network = network_from_matrices(case, path.stem, str(path))
+    if others := [name for name, value in variables.items() if value is not case]:
+        return replace(network, notes=(*network.notes, f"nothing is read from the variables {listing(others, 30)}"))
+    return network
