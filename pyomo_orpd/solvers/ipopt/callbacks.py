@@ -45,7 +45,7 @@ class Account:
 
 
 class Callbacks:
-    """A smooth problem in the form that `cyipopt.Problem` expects. The methods' names are cyipopt's."""
+    """A smooth problem in the form that `new_problem` expects. The methods' names are cyipopt's."""
 
     def __init__(self, smooth: SmoothProblem, smoothing: Smoothing, start: Floats, account: Account) -> None:
         self._smooth, self._account = smooth, account

@@ -104,7 +104,16 @@ def _documented() -> dict[str, type]:
 
 def _solve_small_problem(options: Mapping[str, Any]) -> int:
     """Ipopt's return code for a problem in one variable."""
-    parabola = SimpleNamespace(objective=lambda x: float(x @ x), gradient=lambda x: 2 * x)
+    parabola = SimpleNamespace(
+        objective=lambda x: float(x @ x),
+        gradient=lambda x: 2 * x,
+        constraints=lambda x: [],
+        jacobian=lambda x: [],
+        jacobianstructure=lambda: ([], []),
+        hessian=lambda x, multipliers, factor: [2 * factor],
+        hessianstructure=lambda: ([0], [0]),
+        intermediate=lambda *facts: True,
+    )
     problem = new_problem(parabola, np.array([-1.0]), np.array([2.0]), np.empty(0), np.empty(0))
     try:
         for name, value in {"print_level": 0, "sb": "yes", "option_file_name": "", **options}.items():
