@@ -20,7 +20,7 @@ from pyomo_orpd.cases.study import Study
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.limits import Limit, Reading, value_of
-from pyomo_orpd.models.network.build import build_states, warn_of_unused_data
+from pyomo_orpd.models.network.build import build_states, states_to_build, warn_of_unused_data
 from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.objectives.catalogue import objectives_of
 from pyomo_orpd.models.network.objectives.loss import Loss
@@ -40,9 +40,9 @@ class Strictness:
 
 def network_to_check(study: Study, controls: Any) -> NetworkFormulation:
     """A study's model at some controls. Outages that keep all settings are screened, and so need no blocks."""
-    warn_of_unused_data(study := posed(study))
-    has_corrections = study.outages is not None and bool(study.outages.corrective)
-    states = [state for state in states_of(study) if has_corrections or state.outage is None]
+    study = posed(study)
+    states = states_to_build(study, with_outages=study.outages is not None and bool(study.outages.corrective))
+    warn_of_unused_data(study)
     network = NetworkFormulation(build_states(study, states, discrete=False))
     if controls is not None:
         network.set_controls(controls)
@@ -167,7 +167,7 @@ def _check_states(
                 checks += [unsolved_state(point.state.after(outage)) for outage in rules.listed]
             continue
         stops_at_limits = reactive_limits and point.state.outage is not None
-        checks.append((_with_reactive_limits if stops_at_limits else _check_point)(point, readings))
+        checks.append((with_reactive_limits if stops_at_limits else _check_point)(point, readings))
         if screens and rules is not None:
             checks += screen_outages(point, rules, reactive_limits)
     return checks
@@ -184,14 +184,6 @@ def _check_point(point: OperatingPoint, readings: list[Reading]) -> StateCheck:
     loss = math.nan if is_only_state else value_of(Loss(point).formula())
     result = state_check(point.state, limits, loss, (min(voltages), max(voltages)))
     return replace(result, **supply_of(point))
-
-
-def _with_reactive_limits(point: OperatingPoint, readings: list[Reading]) -> StateCheck:
-    """The screen knows only what the power flow determines, so the ranges of the corrective settings are added."""
-    screened = with_reactive_limits(point)
-    settings = {id(variable) for decision in point.decisions() for variable in decision.all_variables()}
-    ranges = [reading.limit for reading in readings if id(reading.parts[0]) in settings]
-    return screened.with_limits(ranges)
 
 
 def _complete_controls(network: NetworkFormulation) -> Any:

@@ -22,12 +22,19 @@ def own_limits(formulation: CaseFormulation[Any], stated: Collection[int] | None
         if constraint.active and id(constraint) not in ours:
             yield _constraint_limit(constraint)
     for name, variable in formulation.own_variables().items():
-        if variable.value is not None:
-            yield nearer_side(name, variable.value, variable.bounds, "")
-            nearest = round(variable.value, 0)
-            whole = nearer_side(f"integrality of {name}", variable.value, (nearest, nearest), "")
-            if variable.is_integer() and whole.is_broken:
-                yield whole
+        yield from _variable_limits(name, variable)
+    for variable in formulation.model.component_data_objects(pyo.Var, active=True):
+        if variable.fixed and id(variable) not in ours:
+            yield from (limit for limit in _variable_limits(variable.name, variable) if limit.is_broken)
+
+
+def _variable_limits(name: str, variable: Any) -> Iterator[Limit]:
+    if variable.value is not None:
+        yield nearer_side(name, variable.value, variable.bounds, "")
+        nearest = round(variable.value, 0)
+        whole = nearer_side(f"integrality of {name}", variable.value, (nearest, nearest), "")
+        if variable.is_integer() and whole.is_broken:
+            yield whole
 
 
 def all_readings(formulation: Formulation) -> list[Reading]:
@@ -38,8 +45,10 @@ def all_readings(formulation: Formulation) -> list[Reading]:
         if constraint.active and id(constraint) not in stated:
             readings.append(Reading(_constraint_limit(constraint), (constraint,)))
     for variable in formulation.own_members(pyo.Var):
-        if not variable.fixed and variable.value is not None and id(variable) not in stated:
-            readings.append(Reading(nearer_side(variable.name, variable.value, variable.bounds, ""), (variable,)))
+        if variable.value is not None and id(variable) not in stated:
+            limit = nearer_side(variable.name, variable.value, variable.bounds, "")
+            if limit.is_broken or not variable.fixed:
+                readings.append(Reading(limit, (variable,)))
     return readings
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_orpd.cases.network import Network
+from pyomo_orpd.cases.slack_supply import Supply, slack_supplies
 from pyomo_orpd.cases.states.outages import Outages
 from pyomo_orpd.cases.states.profiles import Profile
 from pyomo_orpd.cases.states.switching import Switching
@@ -105,6 +106,11 @@ class Study:
     @cached_property
     def topology(self) -> Topology:
         return Topology(self.network)
+
+    @cached_property
+    def slack_supplies(self) -> dict[int, Supply]:
+        """What its own schedule leaves to each slack."""
+        return slack_supplies(self.topology, self.network.base_mva)
 
     @property
     def controls(self) -> dict[str, Mapping[int, Control]]:

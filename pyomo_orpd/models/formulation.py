@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar, cast
 import pyomo.environ as pyo
 
 from pyomo_orpd.cases.formats.control_files import OWN_VARIABLES, Controls
+from pyomo_orpd.cases.formats.disk import user_path
 from pyomo_orpd.cases.formats.workbooks import Rows
 from pyomo_orpd.cases.study import Study
 from pyomo_orpd.cases.units import System
@@ -219,7 +220,7 @@ class CaseFormulation(Formulation, ABC, Generic[Case]):
     def set_controls(self, controls: Any) -> None:
         """Give the decisions the values of a dict, or of the file at a path."""
         if isinstance(controls, str | os.PathLike):
-            given = Table(self.read_controls(Path(controls)), str(controls))
+            given = Table(self.read_controls(user_path(controls)), str(controls))
         else:
             given = Table(controls, "controls")
         self.set_case_controls(given)

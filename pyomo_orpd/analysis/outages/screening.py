@@ -14,10 +14,12 @@ from pyomo_orpd.analysis.outages.flows import OutageFlows
 from pyomo_orpd.arrays import Bools, Floats
 from pyomo_orpd.cases.states.listing import State, voltage_limits_after_outage
 from pyomo_orpd.cases.states.outages import Outage, Outages
-from pyomo_orpd.models.limits import active_members, nearer_side
+from pyomo_orpd.models.limits import Reading, active_members, nearer_side
 from pyomo_orpd.models.network.devices.branches import ENDS, Branches
+from pyomo_orpd.models.network.devices.shares import Shares
 from pyomo_orpd.models.network.objectives.loss import Loss
 from pyomo_orpd.models.network.operating_point import OperatingPoint
+from pyomo_orpd.models.network.slack import slack_bounds
 from pyomo_orpd.tolerances import BINDING
 
 _OUTAGES_AT_ONCE = 256
@@ -41,19 +43,26 @@ def screen_outages(point: OperatingPoint, rules: Outages, reactive_limits: bool)
     return list(_Screen(point, rules, rules.listed, reactive_limits).checks(states, rules.listed)) if states else []
 
 
-def with_reactive_limits(point: OperatingPoint) -> StateCheck:
-    """The check of a solved point after an outage, with generators that stop at their reactive limits."""
-    return next(_Screen(point, Outages(()), [], reactive_limits=True).checks([point.state], [Outage()]))
+def with_reactive_limits(point: OperatingPoint, readings: Sequence[Reading]) -> StateCheck:
+    """The check of a solved point after an outage, with generators that stop at their reactive limits.
+
+    The screen knows only what the power flow determines. The point's other `readings` limit its corrective settings.
+    """
+    screen = _Screen(point, Outages(()), [], reactive_limits=True)
+    watched = {each.name + point.state.phrase for each in screen.watched}
+    settings = {id(variable) for decision in point.decisions() for variable in decision.all_variables()}
+    others = [each.limit for each in readings if each.limit.name not in watched or id(each.parts[0]) in settings]
+    return next(screen.checks([point.state], [Outage()])).with_limits(others)
 
 
 class _Screen:
     def __init__(self, point: OperatingPoint, rules: Outages, outages: Sequence[Outage], reactive_limits: bool) -> None:
         self._buses = list(point.study.topology.buses)
         self._holds_voltage = np.isin(self._buses, list(point.study.topology.set_points))
-        self._watched = [*_voltages(point, rules), *_outputs(point), *_branch_limits(point, rules)]
-        bounds = np.array([each.bounds for each in self._watched], float)
+        self.watched = [*_voltages(point, rules), *_outputs(point), *_branch_limits(point, rules)]
+        bounds = np.array([each.bounds for each in self.watched], float)
         self._lower, self._upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
-        expressions = [each.expression for each in self._watched]
+        expressions = [each.expression for each in self.watched]
         self._flows = OutageFlows(point, outages, [*expressions, Loss(point).formula()], reactive_limits)
 
     def checks(self, states: Sequence[State], outages: Sequence[Outage]) -> Iterator[StateCheck]:
@@ -76,7 +85,7 @@ class _Screen:
         is_near[:count] &= ~is_held
         limits, phrase = [], state.phrase
         for k in np.flatnonzero(is_near).tolist():
-            each = self._watched[k]
+            each = self.watched[k]
             if each.gone_with != outage:
                 limits.append(nearer_side(each.name + phrase, float(values[k]), each.bounds, each.unit, each.scale))
         voltages = float(values[:count].min()), float(values[:count].max())
@@ -100,8 +109,11 @@ def _outputs(point: OperatingPoint) -> Iterator[_Watched]:
     pg, qg = point.named("pg"), point.named("qg")
     for bus in topology.set_points:
         yield _Watched(f"reactive output at bus {bus}", qg[bus], qg[bus].bounds, "MVAr", base, Outage(generator=bus))
-    for bus in topology.references:
-        yield _Watched(f"active output at bus {bus}", pg[bus], pg[bus].bounds, "MW", base)
+    for bus, bounds in slack_bounds(point).items():
+        yield _Watched(f"active output at bus {bus}", pg[bus], bounds, "MW", base)
+    for shares in (device for device in point.devices if isinstance(device, Shares)):
+        for bus, row, rest, bounds in shares.rests_after_outage():
+            yield _Watched(shares.name_of(row), rest, bounds, shares.wording.unit, base, Outage(generator=bus))
 
 
 def _branch_limits(point: OperatingPoint, rules: Outages) -> Iterator[_Watched]:

@@ -14,7 +14,7 @@ from pyomo_orpd.cases.user_table import Table
 
 GENERATOR_TABLES = ("generators", "units")
 GENERATOR = "generator"
-"""The kind under which `Study.named` lists their rows."""
+"""The kind under which `Study.named` lists the rows for which they give more than limits."""
 
 COST_KEYS = ("cost_const", "cost_lin", "cost_quad")
 _EMISSION_KEYS = ("emis_const", "emis_lin", "emis_quad")
@@ -42,7 +42,7 @@ def with_generator_data(study: Study, settings: Table) -> Study:
         units[row - 1] = _changed(units[row - 1], table.allow(_KEYS))
     for row, table in dict(changes).items():
         _require_consistency(units[row - 1], table, study.network.describe_generator(row))
-    named = study.named | {(GENERATOR, row) for row, _ in changes}
+    named = study.named | {(GENERATOR, row) for row, table in changes if table.entries.keys() - {"pmin", "pmax"}}
     return replace(study, network=replace(study.network, generators=tuple(units)), named=named)
 
 
@@ -74,6 +74,9 @@ def _changed(unit: Generator, table: Table) -> Generator:
         raise table.error(others[0], f"this row is a dispatchable load, which has only {', '.join(_KEYS_OF_A_LOAD)}")
     changes: dict[str, Any] = {key: table.number(key) for key in _NUMBERS if key in table.entries}
     changes |= {key: from_zero_up(table, key) for key in _RAMPS if key in table.entries}
+    if isinstance(unit.cost, UncertainPlant) and changes.get("pmax", 0.0) > unit.cost.mw:
+        table.warn("pmax", f"this {unit.cost.name} plant stays within its rating mw of {unit.cost.mw:g}")
+        changes["pmax"] = unit.cost.mw
     if "zones" in table.entries:
         changes["zones"] = _zones(table)
     if not table.entries.keys().isdisjoint(_EMISSION_KEYS):

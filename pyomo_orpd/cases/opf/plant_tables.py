@@ -23,6 +23,7 @@ def with_plants(study: Study, devices: Table) -> Study:
 
 def _with_plants_of(kind: type[UncertainPlant], study: Study, table: Table) -> Study:
     units, rows_at = list(study.network.generators), rows_by_bus(study)
+    buses = {bus.number: bus for bus in study.network.buses}
     present = {unit.bus: asdict(unit.cost) for unit in units if isinstance(unit.cost, kind)}
     keys = [*(each.name for each in fields(kind)), "initial", "replaces"]
     listed = unit_tables([table], study.topology.buses, "bus in service", keys, present)
@@ -40,13 +41,18 @@ def _with_plants_of(kind: type[UncertainPlant], study: Study, table: Table) -> S
         if "initial" in given.entries and unit.is_in_load:
             raise given.error("initial", f"set the output of {unit.label} in the net")
         output = from_zero_up(given, "initial") if "initial" in given.entries else unit.pg
+        if "initial" in given.entries and output > plant.mw:
+            given.warn("initial", f"{output:g} is above the rating, so the plant gives {plant.mw:g} MW")
+        output = min(max(output, 0.0), plant.mw)
+        if unit.is_in_load:
+            buses[bus] = replace(buses[bus], pd=buses[bus].pd + (unit.pg - output))
         units[row - 1] = replace(unit, pg=output, pmin=0.0, pmax=plant.mw, cost=plant)
-    return replace(study, network=replace(study.network, generators=tuple(units)))
+    return replace(study, network=replace(study.network, buses=tuple(buses.values()), generators=tuple(units)))
 
 
 def _without_economics(unit: Generator) -> Generator:
     """Nothing stays of a thermal unit but its part in the power flow."""
-    kept = ("bus", "pg", "qg", "qmin", "qmax", "vg", "in_service", "is_in_load", "label")
+    kept = ("bus", "pg", "qg", "qmin", "qmax", "vg", "in_service", "is_in_load", "label", "mva", "idle_mvar")
     return Generator(**{name: getattr(unit, name) for name in kept})
 
 

@@ -71,6 +71,8 @@ def _with_own_outputs(study: Study) -> Study:
 
 def _standing_alone(unit: Generator, study: Study) -> Generator:
     pg, vg = unit.pmin if unit.pmin == unit.pmax else unit.pg, study.topology.set_points.get(unit.bus, unit.vg)
+    if unit.idle_mvar is not None and not unit.pmin == unit.pg == unit.pmax:  # the model has its circle
+        unit = replace(unit, qmin=unit.idle_mvar[0], qmax=unit.idle_mvar[1])
     return replace(unit, in_service=unit.role is Role.GENERATOR, is_in_load=False, pg=pg, vg=vg)
 
 

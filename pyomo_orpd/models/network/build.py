@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo_orpd.cases.load import load_study
 from pyomo_orpd.cases.opf.posing import as_opf
 from pyomo_orpd.cases.states.listing import State, states_of
+from pyomo_orpd.cases.states.schedule import schedule_remarks
 from pyomo_orpd.cases.study import Area, Stress, Study
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.garbage import collecting_once
@@ -19,6 +20,7 @@ from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.load_growth import area_buses
 from pyomo_orpd.models.network.objectives.catalogue import objectives_of
 from pyomo_orpd.models.network.operating_point import OperatingPoint
+from pyomo_orpd.models.network.slack import slack_remarks
 from pyomo_orpd.models.network.states import declare_point, declare_states
 
 # A model needs about 15 kB for each bus in each state, and a solve several times as much.
@@ -65,24 +67,38 @@ def build_network(study: Study, **options: Any) -> pyo.ConcreteModel:
 
 
 def _build(study: Study, discrete: bool, objective: str | Mapping[str, float]) -> pyo.ConcreteModel:
+    states = states_to_build(study, with_outages=True)
     warn_of_unused_data(study)
-    return build_states(study, list(states_of(study)), discrete, objective)
+    return build_states(study, states, discrete, objective)
+
+
+def states_to_build(study: Study, with_outages: bool) -> list[State]:
+    """All the states, or only the intact ones. Too many are refused before they are listed."""
+    intact = math.prod(len(profile.levels) for profile in (study.periods, study.scenarios) if profile)
+    after_outages = intact * len(study.outages.listed) if study.outages else 0
+    count, buses = intact + (after_outages if with_outages else 0), len(study.topology.buses)
+    if count > 1 and count * buses > _MOST_BUSES_IN_ALL_STATES:
+        raise InputError(
+            f"{study.name} has {count:,} states of {buses:,} buses, which is over the limit of "
+            f"{_MOST_BUSES_IN_ALL_STATES:,} buses in all. Use fewer periods or scenarios, or list only the outages "
+            "that `check --outages` finds worst."
+        )
+    return [state for state in states_of(study) if with_outages or state.outage is None]
 
 
 def warn_of_unused_data(study: Study) -> None:
     """What is not used depends on the problem, so it cannot be named when a case is read."""
     for note in () if study.is_opf else study.network.orpd_notes:
         warnings.warn(f"{study.network.origin}: {note}.", stacklevel=2)
-    for kind in kinds_in(study):
-        for remark in kind.remarks(study):
-            warnings.warn(f"{study.name}: {remark}.", stacklevel=2)
+    of_devices = [remark for kind in kinds_in(study) for remark in kind.remarks(study)]
+    for remark in (*of_devices, *schedule_remarks(study), *slack_remarks(study)):
+        warnings.warn(f"{study.name}: {remark}.", stacklevel=2)
 
 
 def build_states(
     study: Study, states: Sequence[State], discrete: bool, objective: str | Mapping[str, float] = "loss"
 ) -> pyo.ConcreteModel:
     """The model of some of a study's states. The leader of each must be among them."""
-    _refuse_too_many(study, states)
     model = pyo.ConcreteModel(name=study.name)
     model.orpd_case = study
     with collecting_once():
@@ -102,19 +118,10 @@ def build_states(
 
 def rebuild_intact(study: Study, discrete: bool) -> NetworkFormulation:
     """A fresh model of a study's intact states, to compare an edited one with. Its warnings have been given before."""
-    intact = [state for state in states_of(study) if state.outage is None]
+    intact = states_to_build(study, with_outages=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return NetworkFormulation(build_states(study, intact, discrete))
-
-
-def _refuse_too_many(study: Study, states: Sequence[State]) -> None:
-    if len(states) > 1 and len(states) * (buses := len(study.topology.buses)) > _MOST_BUSES_IN_ALL_STATES:
-        raise InputError(
-            f"{study.name} has {len(states):,} states of {buses:,} buses, which is over the limit of "
-            f"{_MOST_BUSES_IN_ALL_STATES:,} buses in all. Use fewer periods or scenarios, or list only the outages "
-            "that `check --outages` finds worst."
-        )
 
 
 def _with_stress(study: Study, area: Area | None, stress: float) -> Study:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from pyomo_orpd.models.network.objectives.catalogue import NETWORK_OBJECTIVES, o
 from pyomo_orpd.models.network.objectives.total import Total
 from pyomo_orpd.models.network.operating_point import STATE_BLOCKS, OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES, equation_readings
+from pyomo_orpd.models.network.slack import slack_readings
 from pyomo_orpd.models.network.state_controls import all_settings, set_settings
 from pyomo_orpd.models.network.states import counterparts, points_of
 from pyomo_orpd.models.objectives import Objective
@@ -149,7 +151,8 @@ class NetworkFormulation(CaseFormulation[Study]):
 
     def readings_at(self, point: OperatingPoint) -> Iterator[Reading]:
         """The limits of one state, without those of the settings that it keeps from another."""
-        return _in_state(point, (reading for device in point.devices for reading in device.limits()))
+        of_devices = (reading for device in point.devices for reading in device.limits())
+        return _in_state(point, chain(of_devices, slack_readings(point)))
 
     def equations(self) -> Iterator[Reading]:
         return (reading for point in self.points for reading in _in_state(point, equation_readings(point)))

@@ -13,6 +13,8 @@ from pyomo_orpd.cases.states.listing import State
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.network.operating_point import STATE_BLOCKS, OperatingPoint, block_of
 from pyomo_orpd.models.network.power_flow import declare_power_flow
+from pyomo_orpd.models.network.slack import declare_slack_limit
+from pyomo_orpd.models.network.starting_voltages import mend_starting_voltages
 
 
 def declare_point(point: OperatingPoint, discrete: bool) -> None:
@@ -21,9 +23,11 @@ def declare_point(point: OperatingPoint, discrete: bool) -> None:
         device.declare()
         if discrete:
             device.declare_steps()
+    mend_starting_voltages(point)
     declare_power_flow(point)
     for device in point.devices:
         device.declare_limits()
+    declare_slack_limit(point)
 
 
 def declare_states(model: Any, states: Sequence[State], discrete: bool) -> None:

@@ -9,6 +9,8 @@ from pyomo_orpd.cases.formats.pandapower.conversion import Conversion
 from pyomo_orpd.cases.formats.pandapower.options import user_options
 from pyomo_orpd.cases.formats.pandapower.tables import flags, numbers
 from pyomo_orpd.cases.network import DcLine, Generator, Role
+from pyomo_orpd.cases.ratings import exceeds_rating
+from pyomo_orpd.errors import listing
 
 SIGNS = {"gen": 1, "sgen": 1, "load": -1, "storage": -1}
 """The factor from each table's power to an output."""
@@ -59,11 +61,15 @@ def _gens(conversion: Conversion) -> Iterator[Generator]:
 
 
 def _controllable(conversion: Conversion, table: str) -> Iterator[Generator]:
-    """As in `runopp`, an empty limit is none. Without its column, the power stays. An sgen keeps within its sn_mva."""
+    """As in `runopp`, an empty limit is none. Without its column, the power stays.
+
+    An sgen that lacks a reactive limit keeps within its sn_mva.
+    """
     rows, sign = conversion.supplied(table), SIGNS[table]
     rows = rows[flags(rows, "controllable")]
     p, q = (numbers(rows, column) * numbers(rows, "scaling") for column in ("p_mw", "q_mvar"))
-    room = (numbers(rows, "sn_mva" if table == "sgen" else "") ** 2 - p**2).clip(0) ** 0.5
+    rating = numbers(rows, "sn_mva" if table == "sgen" else "")
+    room = (rating**2 - p**2).clip(0) ** 0.5
 
     def missing(column: str, present: Any, no_limit: float) -> Any:
         return no_limit if column in rows else present
@@ -73,14 +79,40 @@ def _controllable(conversion: Conversion, table: str) -> Iterator[Generator]:
         (-room).fillna(missing("min_q_mvar", q, -math.inf)),
         room.fillna(missing("max_q_mvar", q, math.inf)),
     )
-    reactive = _ranges(rows, "q_mvar", lowest, highest)
+    reactive, when_idle = _ranges(rows, "q_mvar", lowest, highest), _ranges(rows, "q_mvar", -rating, rating)
+    is_rated = (rating > 0) & (numbers(rows, "min_q_mvar").isna() | numbers(rows, "max_q_mvar").isna())
     for index, bus in rows["bus"].items():
         (pmin, pmax), (qmin, qmax) = ([sign * end + 0.0 for end in each[index]][::sign] for each in (active, reactive))
-        yield Generator(
+        unit = Generator(
             conversion.bus_numbers[bus], sign * float(p[index]), sign * float(q[index]), qmin, qmax, in_service=False,
             pmin=pmin, pmax=pmax, role=Role.LOAD_WITH_REACTIVE_RANGE if table == "load" else Role.GENERATOR,
             is_in_load=True, label=f"{table} {index}",
         )  # fmt: skip
+        if is_rated[index] and max(pmin, -pmax) <= rating[index]:
+            unit = replace(unit, mva=float(rating[index]), idle_mvar=when_idle[index])
+        yield unit
+
+
+def rating_notes(conversion: Conversion, is_opf: bool) -> Iterator[str]:
+    """The controllable elements that the net's own data take beyond their sn_mva or their stored energy."""
+    beyond, drained = [], []
+    for table in ("sgen", "storage"):
+        rows = conversion.supplied(table)
+        rows = rows[flags(rows, "controllable")]
+        ratings, energies = numbers(rows, "sn_mva"), numbers(rows, "soc_percent") / 100 * numbers(rows, "max_e_mwh")
+        is_empty = energies <= numbers(rows, "min_e_mwh", 0.0)
+        for index, unit in zip(rows.index, _controllable(conversion, table), strict=True):
+            mw = max(-unit.pmin, unit.pmax) if is_opf else unit.pg
+            mvar = max(-unit.qmin, unit.qmax) if is_opf or unit.is_inverter else unit.qg
+            is_held = is_opf and unit.mva < math.inf
+            if not is_held and ratings[index] > 0 and exceeds_rating(mw, mvar, ratings[index]):
+                beyond.append(unit.label)
+            if is_opf and unit.pmax > 0 and is_empty[index]:
+                drained.append(unit.label)
+    if beyond:
+        yield f"the powers and limits of {listing(beyond)} reach beyond sn_mva. As in runopp, they are used as they are"
+    if drained:
+        yield f"{listing(drained)} is empty, but may discharge: as in runopp, its energy is not limited"
 
 
 def read_dc_lines(conversion: Conversion) -> dict[int, DcLine]:

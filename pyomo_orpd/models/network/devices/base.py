@@ -60,8 +60,13 @@ class Device:
         """Another kind of equipment at the same point."""
         return kind(self.study, self._blocks, self._shared)
 
+    def before_outage(self: Kind) -> Kind:
+        """The same equipment in the intact state, for a point after an outage."""
+        assert self.state.leader is not None
+        return type(self)(self.state.leader.study, self._blocks[:-1], {})
+
     def earlier(self, variable: Any) -> Any:
-        """What a variable of the point's own block is in the period before; None in the first."""
+        """What a variable is in the intact state of the period before; None in the first."""
         if (name := self.state.name_of_earlier) is None:
             return None
         return self.block.parent_component()[name].component(variable.parent_component().local_name)[variable.index()]

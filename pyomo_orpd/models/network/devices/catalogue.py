@@ -21,12 +21,13 @@ from pyomo_orpd.models.network.devices.svcs import Svcs
 from pyomo_orpd.models.network.devices.taps import Taps
 from pyomo_orpd.models.network.devices.tcscs import Tcscs
 from pyomo_orpd.models.network.devices.unit_limits import UnitLimits
+from pyomo_orpd.models.network.devices.unit_ratings import UnitRatings
 
 # Add a new kind at the end. The order shapes the model, and a stored comparison resumes only on the same model.
 DEVICES: list[type[Device]] = [
     Buses, Generators, DispatchedGenerators, Loads, Taps, Shunts, Branches,
     ActiveShares, ReactiveShares, UnitLimits, DispatchableLoads, DcLines,
-    Stores, Inverters, Svcs, Statcoms, Tcscs, PhaseShifters,
+    Stores, Inverters, Svcs, Statcoms, Tcscs, PhaseShifters, UnitRatings,
 ]  # fmt: skip
 
 

@@ -36,6 +36,12 @@ class DcLines(Continuous):
     def remarks(cls, study: Study) -> Iterator[str]:
         if idle := sorted(study.network.opf.dc_lines.keys() - cls(study, (None,), {}).lines.keys()):
             yield f"DC line {listing(idle)} ends at a bus that is out of service, so it is left out"
+        lines = cls(study, (None,), {}).lines
+        if gaining := [row for row, line in lines.items() if line.mw_range[0] < 0 < line.loss_share]:
+            yield (
+                f"DC line {listing(gaining)} may run backwards, where the case's loss formula makes it deliver more "
+                "than it takes. For a true loss, give each direction a line of its own"
+            )
 
     @property
     def lines(self) -> dict[int, DcLine]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pyomo_orpd.cases.study import Control, Study
+from pyomo_orpd.errors import listing
 from pyomo_orpd.models.network.decisions import Decision
 from pyomo_orpd.models.network.devices.generators import Generators
 from pyomo_orpd.models.network.devices.shares import ActiveShares, ReactiveShares, Shares
@@ -18,13 +19,17 @@ class DispatchedGenerators(Generators):
 
     @classmethod
     def remarks(cls, study: Study) -> Iterator[str]:
-        return iter(())
+        stores = [unit.label for unit in study.topology.units.values() if unit.label.startswith("storage")]
+        if stores and (study.periods or (study.outages and "pg" in study.outages.corrective)):
+            yield (
+                f"the energy of {listing(stores)} is not limited, so it may give power that it does not hold. Put it "
+                "out of service in the net, and describe it under [devices.storage]"
+            )
 
     def _shares(self) -> dict[str, Shares]:
         return {kind.total: self.sibling(kind) for kind in (ActiveShares, ReactiveShares)}
 
-    def declare(self) -> None:
-        super().declare()
+    def _limit_outputs(self) -> None:
         for name, shares in self._shares().items():
             for bus, output in self.block.component(name).items():
                 output.unfix()

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import pyomo.environ as pyo
 
 from pyomo_orpd.cases.opf.generator_tables import GENERATOR
+from pyomo_orpd.cases.ratings import active_range, reactive_range, stated_range
 from pyomo_orpd.cases.states.tables import OUTPUTS
 from pyomo_orpd.cases.study import Study
 from pyomo_orpd.errors import listing
@@ -13,6 +14,7 @@ from pyomo_orpd.models.network.decisions import Decision, Wording
 from pyomo_orpd.models.network.devices.base import Device
 from pyomo_orpd.models.network.physics import Power
 
+_ROUNDING_IN_A_CASE = 0.001
 _VOLTAGE = Wording("voltage at", "bus", "pu", title="Generator voltage", valid_key="bus with a vg control")
 ACTIVE = Wording(
     "active output at", "bus", "MW", title="Active output", valid_key="bus with a generator, other than the slack,"
@@ -39,13 +41,14 @@ class Generators(Device):
     @classmethod
     def remarks(cls, study: Study) -> Iterator[str]:
         if any(kind == GENERATOR for kind, _ in study.named):
-            yield "the tables [generators] and [units] are used only by an optimal power flow"
+            yield "apart from pmin and pmax, the tables [generators] and [units] are used only by an optimal power flow"
         kinds = (
             *(study.outages.corrective if study.outages else ()),
             *(study.scenarios.shared if study.scenarios else ()),
         )
         if outputs := [kind for kind in kinds if kind in OUTPUTS]:
             yield f"{listing(outputs)} is a control only in an optimal power flow, so it stays as scheduled"
+        yield from _schedules_beyond_limits(study)
 
     def declare(self) -> None:
         self._hold_voltages()
@@ -60,6 +63,16 @@ class Generators(Device):
             qg.value, qg.fixed = scheduled[bus].q / self.base_mva, bus not in topology.set_points
             if bus in self.study.qg_mvar:
                 qg.bounds = [limit / self.base_mva for limit in self.study.qg_mvar[bus]]
+        self._limit_outputs()
+
+    def _limit_outputs(self) -> None:
+        """A fixed output has bounds too, for the values that a user gives it. A generator may be switched off."""
+        given = self.state.whole.topology.generators
+        for outputs, range_of in ((self.block.pg, active_range), (self.block.qg, reactive_range)):
+            for bus, output in outputs.items():
+                if output.fixed:
+                    low, high = (sum(ends) / self.base_mva for ends in zip(*map(range_of, given[bus]), strict=True))
+                    output.bounds = min(low, 0.0), max(high, 0.0)
 
     def _hold_voltages(self) -> None:
         for bus in self.own("vm", self.topology.set_points):
@@ -93,5 +106,20 @@ class Generators(Device):
         yield Decision("qg", REACTIVE, self.named("qg"), reactive, scale=self.base_mva)
 
     def limits(self) -> Iterator[Reading]:
-        yield from bounds_readings(self.named("qg"), REACTIVE.name, REACTIVE.unit, self.base_mva)
-        yield from bounds_readings(self.named("pg"), ACTIVE.name, ACTIVE.unit, self.base_mva)
+        for name, wording in (("qg", REACTIVE), ("pg", ACTIVE)):
+            for reading in bounds_readings(self.named(name), wording.name, wording.unit, self.base_mva):
+                is_scheduled = reading.parts[0].fixed and not self.study.is_opf
+                if reading.limit.is_broken or not is_scheduled:  # a schedule at its limit binds nothing
+                    yield reading
+
+
+def _schedules_beyond_limits(study: Study) -> Iterator[str]:
+    """An output of zero is that of a generator that only holds a voltage."""
+    beyond = []
+    for bus, units in study.topology.generators.items():
+        (low, high), mw = stated_range(units), sum(unit.pg for unit in units)
+        excess = max(low - mw, mw - high)
+        if bus not in study.topology.references and excess > _ROUNDING_IN_A_CASE * abs(mw) > 0:
+            beyond.append(f"bus {bus} ({mw:g} MW, outside {low:g} to {high:g})")
+    if beyond:
+        yield f"the scheduled output is beyond the generator's limits at {listing(beyond, 3)}"

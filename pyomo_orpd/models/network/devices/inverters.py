@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 from pyomo_orpd.cases.curves import Polynomial
 from pyomo_orpd.cases.device_tables import from_zero_up, unit_tables
 from pyomo_orpd.cases.network import Generator
-from pyomo_orpd.cases.study import Control, Study
+from pyomo_orpd.cases.ratings import exceeds_rating, reactive_room
+from pyomo_orpd.cases.study import Control, Range, Study
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.errors import listing
 from pyomo_orpd.models.limits import Reading, active_members, nearer_side, still_states, value_of
@@ -69,9 +70,12 @@ class Inverters(Continuous):
 
     @cached_property
     def _inverters(self) -> dict[int, _Inverter]:
-        return {bus: self._read(table) for bus, table in _tables(self.study).items()}
+        in_load = static_generators(self.study)
+        return {bus: self._read(table, in_load.get(bus, [])) for bus, table in _tables(self.study).items()}
 
-    def _read(self, table: Table) -> _Inverter:
+    def _read(self, table: Table, in_load: list[Generator]) -> _Inverter:
+        """`in_load` are the static generators that it stands for, whose output uses a part of its rating."""
+
         def number(key: str, default: float) -> float:
             return table.number(key) if key in table.entries else default
 
@@ -82,9 +86,9 @@ class Inverters(Continuous):
         if "mva" not in table.entries and not {"min", "max"} <= table.entries.keys():
             raise table.error("", "give min and max in MVAr, or its rating mva")
         mva = table.positive("mva") if "mva" in table.entries else math.inf
-        if least > mva:
-            raise table.error("mva", f"{mva:g} is below its output of {least:g} MW")
-        room = math.sqrt(mva**2 - max(least, 0.0) ** 2)
+        if (output := abs(max(least, 0.0) + sum(unit.pg for unit in in_load))) > mva:
+            raise table.error("mva", f"{mva:g} is below its output of {output:g} MW")
+        room = reactive_room(mva, output)
         low, high = max(number("min", -room), -room), min(number("max", room), room)
         if low > high:
             raise table.error("", f"its least reactive power, {low:g} MVAr, is above its most, {high:g}")
@@ -158,10 +162,17 @@ def static_generators(study: Study) -> dict[int, list[Generator]]:
     return found
 
 
+def _reactive_range(unit: Generator) -> Range:
+    """A factor on the load also raises a static generator's output, which leaves it less of its rating."""
+    if not exceeds_rating(unit.pg, max(-unit.qmin, unit.qmax), unit.mva):
+        return unit.qmin, unit.qmax
+    room = reactive_room(unit.mva, unit.pg)
+    return min(max(unit.qmin, -room), room), max(min(unit.qmax, room), -room)
+
+
 def _tables(study: Study) -> dict[int, Table]:
-    fields = {"min": "qmin", "max": "qmax", "initial": "qg"}
-    of_net = {
-        bus: {key: sum(getattr(unit, field) for unit in units) for key, field in fields.items()}
-        for bus, units in static_generators(study).items()
-    }
+    of_net = {}
+    for bus, units in static_generators(study).items():
+        lows, highs = zip(*map(_reactive_range, units), strict=True)
+        of_net[bus] = {"min": sum(lows), "max": sum(highs), "initial": sum(unit.qg for unit in units)}
     return unit_tables(study.devices.get(Inverters.name, ()), study.topology.buses, "bus in service", _KEYS, of_net)

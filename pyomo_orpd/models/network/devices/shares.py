@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 
 from pyomo_orpd.cases.network import Generator
+from pyomo_orpd.cases.ratings import can_exceed_rating
 from pyomo_orpd.cases.study import Control, Range, Study
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.models.limits import Reading, active_members, constraint_limit, move, nearer_side, value_of
@@ -56,23 +57,47 @@ class Shares(Device):
     def divided(self) -> dict[int, list[int]]:
         """The rows of each bus whose generators have their own variables.
 
-        After an outage nothing has a cost, so a total that may change is only kept within its range.
+        After an outage nothing has a cost, so a total that may change is only kept within its range, unless one of
+        its generators has a limit that this range does not hold.
         """
-        shared = {bus: rows for bus, rows in self._rows_at.items() if self.must_divide(self.topology.generators[bus])}
+        given = self.state.whole.topology.generators
+        shared = {bus: rows for bus, rows in self._rows_at.items() if self.must_divide(given[bus])}
         if self.state.outage is None:
             return shared
-        keeps_totals = self.state.keeps(self.total)
-        return {bus: rows for bus, rows in shared.items() if keeps_totals and bus not in self.determined}
+        return {bus: rows for bus, rows in shared.items() if self._is_kept(bus) or self.stays_divided(bus)}
+
+    def _is_kept(self, bus: int) -> bool:
+        """Whether an outage leaves a bus's total as it is."""
+        return self.state.outage is not None and self.state.keeps(self.total) and bus not in self.determined
+
+    def stays_divided(self, bus: int) -> bool:
+        return any(map(can_exceed_rating, self.state.whole.topology.generators[bus]))
+
+    @cached_property
+    def _divided_anew(self) -> dict[int, list[int]]:
+        """Those of `divided` that do not simply keep the outputs from before an outage."""
+        return {bus: rows for bus, rows in self.divided.items() if not self._is_kept(bus)}
 
     @cached_property
     def _balancing(self) -> dict[int, int]:
-        """The row of the generator that takes the rest, by bus."""
+        """The row of the generator that takes the rest, by bus. An inverter holds no voltage, so it comes last."""
 
-        def width(row: int) -> float:
+        def fitness(row: int) -> tuple[bool, float]:
             low, high = self.range_of(self.topology.units[row])
-            return high - low
+            return not can_exceed_rating(self.state.whole.topology.units[row]), high - low
 
-        return {bus: max(rows, key=width) for bus, rows in self.divided.items() if bus in self.determined}
+        return {bus: max(rows, key=fitness) for bus, rows in self.divided.items() if bus in self.determined}
+
+    def rests_after_outage(self) -> Iterator[tuple[int, int, Any, Any]]:
+        """The bus, row, output and bounds of each generator that alone follows the power flow after an outage."""
+        totals, own = self.named(self.total), self.named(self.name)
+        for bus, balancing in self._balancing.items():
+            if self.stays_divided(bus):
+                rest = totals[bus] - sum(own[row] for row in self.divided[bus] if row != balancing)
+                yield bus, balancing, rest, own[balancing].bounds
+
+    def name_of(self, row: int) -> str:
+        return f"{self.wording.subject} {self.study.network.describe_generator(row)}"
 
     def total_range(self, bus: int) -> Range:
         lows, highs = zip(*map(self.range_of, self.topology.generators[bus]), strict=True)
@@ -101,9 +126,9 @@ class Shares(Device):
         return self.name, f"{self.total}_sum"
 
     def declare(self) -> None:
-        if self.state.outage is not None or not self.divided:
+        if not self._divided_anew:
             return
-        outputs = pyo.Var(self.own(self.name, [row for rows in self.divided.values() for row in rows]))
+        outputs = pyo.Var(self.own(self.name, [row for rows in self._divided_anew.values() for row in rows]))
         self.block.add_component(self.name, outputs)
         for row, output in outputs.items():
             unit = self.topology.units[row]
@@ -111,7 +136,7 @@ class Shares(Device):
             output.bounds = [end / self.base_mva for end in self.range_of(unit)]
 
     def declare_limits(self) -> None:
-        if self.state.outage is None and self.divided:
+        if self._divided_anew:
             own = ((total, parts) for total, parts in self.sums() if total.parent_block() is self.block)
             sums = {total.index(): (total - sum(parts), 0) for total, parts in own}
             self.block.add_component(f"{self.total}_sum", pyo.Constraint(list(sums), rule=sums))
@@ -121,8 +146,8 @@ class Shares(Device):
         return ((totals[bus], [own[row] for row in rows]) for bus, rows in self.divided.items())
 
     def decisions(self) -> Iterator[Decision]:
-        rows = [row for bus, rows in self.divided.items() for row in rows if row != self._balancing.get(bus)]
-        units = {row: self.topology.units[row] for row in rows} if self.state.outage is None else {}
+        rows = [row for bus, rows in self._divided_anew.items() for row in rows if row != self._balancing.get(bus)]
+        units = {row: self.topology.units[row] for row in rows}
         controls = {row: Control(*self.range_of(unit), self.start_of(unit)) for row, unit in units.items()}
         starts = {row: control.initial for row, control in controls.items()}
         variables = self.named(self.name)
@@ -132,8 +157,6 @@ class Shares(Device):
 
     def complete_settings(self, given: Table) -> None:
         """A total that is given is shared among the generators that are not; otherwise it is their sum."""
-        if self.state.outage is not None:
-            return
         of_buses, of_units = given.child(self.total), given.child(self.name)
         for total, parts in self.sums():
             if total.index() in self.determined or total.parent_block() is not self.block:
@@ -159,10 +182,10 @@ class Shares(Device):
             )
 
     def limits(self) -> Iterator[Reading]:
-        network, unit = self.study.network, self.wording.unit
+        unit = self.wording.unit
         for row, output in self.named(self.name).items():
-            name = f"{self.wording.subject} {network.describe_generator(row)}"
-            yield Reading(nearer_side(name, value_of(output), output.bounds, unit, self.base_mva), (output,))
+            limit = nearer_side(self.name_of(row), value_of(output), output.bounds, unit, self.base_mva)
+            yield Reading(limit, (output,))
         for bus, equation in active_members(self.named(f"{self.total}_sum")):
             limit = constraint_limit(f"sum of the outputs at bus {bus}", equation, unit, self.base_mva)
             if limit.is_broken:  # one that holds is always binding
@@ -187,6 +210,15 @@ class ActiveShares(Shares):
     def must_divide(self, units: list[Generator]) -> bool:
         return len(units) > 1
 
+    def stays_divided(self, bus: int) -> bool:
+        return super().stays_divided(bus) or any(map(self.has_corrective_ramp, self._rows_at[bus]))
+
+    def has_corrective_ramp(self, row: int) -> bool:
+        """Whether a generator is too slow to cross its range within the period. The slack follows by its governor."""
+        unit = self.topology.units[row]
+        reach = self.state.hours * min(unit.ramp_up, unit.ramp_down)
+        return reach < unit.pmax - unit.pmin and unit.bus not in self.determined
+
     @property
     def determined(self) -> Collection[int]:
         return self.topology.references
@@ -201,7 +233,7 @@ class ActiveShares(Shares):
 
 
 class ReactiveShares(Shares):
-    """The reactive outputs. A bus is divided only if they have costs."""
+    """The reactive outputs. A bus is divided only if they have costs, or one has a rating in MVA."""
 
     name, total = "unit_qg", "qg"
     wording = Wording(
@@ -216,7 +248,7 @@ class ReactiveShares(Shares):
         return unit.qg
 
     def must_divide(self, units: list[Generator]) -> bool:
-        return len(units) > 1 and any(unit.reactive_cost is not None for unit in units)
+        return len(units) > 1 and any(unit.reactive_cost is not None or can_exceed_rating(unit) for unit in units)
 
     @property
     def determined(self) -> Collection[int]:

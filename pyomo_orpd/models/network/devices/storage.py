@@ -64,12 +64,31 @@ class Stores(Continuous):
         if self.state.outage is None:
             balances = {bus: (self.block.stored[bus] - energy, 0) for bus, energy in self._energies().items()}
             self.block.storage_balance = pyo.Constraint(list(balances), rule=balances)
+        elif not self.state.keeps(self.name):
+            self._declare_corrective_energy()
+
+    def _declare_corrective_energy(self) -> None:
+        """The outage may come at the start of the period, so a corrective power must last through all of it."""
+        limits = {
+            bus: (store.energy_min, energy, store.energy_max)
+            for bus, energy in self._energies().items()
+            if self._can_run_out(store := self.stores[bus])
+        }
+        if limits:
+            self.block.corrective_energy = pyo.Constraint(list(limits), rule=limits)
+
+    def _can_run_out(self, store: Storage) -> bool:
+        """Whether its full power could empty or fill it within the period."""
+        hours, is_first = self.state.hours, self.state.name_of_earlier is None
+        lowest = store.energy_start - hours * store.discharge_max / store.discharge_efficiency
+        highest = store.energy_start + hours * store.charge_max * store.charge_efficiency
+        return not is_first or lowest < store.energy_min or highest > store.energy_max
 
     def _energies(self) -> dict[int, Any]:
         """What each store holds at the end of the period, by what it held before and by its powers."""
         charge, discharge, energies = self.named("charge"), self.named("discharge"), {}
         for bus, store in self.stores.items():
-            before = self.earlier(self.block.stored[bus])
+            before = self.earlier(self.named("stored")[bus])
             gain = store.charge_efficiency * charge[bus] - discharge[bus] / store.discharge_efficiency
             energies[bus] = (store.energy_start if before is None else before) + self.state.hours * gain
         return energies
@@ -92,6 +111,8 @@ class Stores(Continuous):
             does_both = min(value_of(charge[bus]), value_of(discharge[bus])) > BINDING
             if limit.is_broken or does_both:  # otherwise it only repeats a limit on the power
                 yield Reading(limit, (share,), above="more than the period")
+        for bus, energy in active_members(self.named("corrective_energy")):
+            yield Reading(constraint_limit(f"energy stored at bus {bus}", energy, "MWh"), (energy,))
         for bus, balance in active_members(self.named("storage_balance")):
             limit = constraint_limit(f"energy balance at bus {bus}", balance, "MWh")
             if limit.is_broken:  # one that holds is always binding

@@ -15,7 +15,10 @@ from pyomo_orpd.models.network.devices.shares import ActiveShares
 
 
 class UnitLimits(Device):
-    """The constraints `ramp`, by a generator's row, and `zone`, by its row and number. They hold in intact states."""
+    """The constraints `ramp`, by a generator's row, and `zone`, by its row and number, in the intact states.
+
+    After an outage, `corrective_ramp` keeps a corrective output within one period's ramp of the intact one.
+    """
 
     name = "unit_limits"
     is_optional = False
@@ -43,16 +46,32 @@ class UnitLimits(Device):
             if before is None and unit.p0 is not None:
                 before = unit.p0 / base
             if before is not None and min(unit.ramp_up, unit.ramp_down) < math.inf:
-                down, up = (rate * self.state.hours / base for rate in (unit.ramp_down, unit.ramp_up))
-                ramps[row] = -down, output - before, up
+                ramps[row] = self._ramp(row, output - before)
             for number, (low, high) in enumerate(unit.zones, 1):
                 zones[row, number] = (high - low) / (2 * base), abs(output - (low + high) / (2 * base)), None
         self.block.ramp = pyo.Constraint(list(ramps), rule=ramps)
         self.block.zone = pyo.Constraint(list(zones), rule=zones)
+        if self.state.outage is not None and not self.state.keeps(ActiveShares.total):
+            self._declare_corrective_ramps()
+
+    def _declare_corrective_ramps(self) -> None:
+        shares, ramps = self.sibling(ActiveShares), {}
+        before = shares.before_outage().outputs()
+        for row, output in shares.outputs().items():
+            if shares.has_corrective_ramp(row):
+                ramps[row] = self._ramp(row, output - before[row])
+        if ramps:
+            self.block.corrective_ramp = pyo.Constraint(list(ramps), rule=ramps)
+
+    def _ramp(self, row: int, change: Any) -> tuple[float, Any, float]:
+        unit = self.topology.units[row]
+        down, up = (rate * self.state.hours / self.base_mva for rate in (unit.ramp_down, unit.ramp_up))
+        return -down, change, up
 
     def limits(self) -> Iterator[Reading]:
         network, base, outputs = self.study.network, self.base_mva, self._own_outputs()
-        for row, ramp in active_members(self.block.component("ramp") or {}):
+        name = "ramp" if self.state.outage is None else "corrective_ramp"
+        for row, ramp in active_members(self.block.component(name) or {}):
             limit = constraint_limit(f"ramp of {network.describe_generator(row)}", ramp, "MW", base)
             yield Reading(limit, (ramp,), below="over its limit downwards", above="over its limit upwards")
         for (row, number), zone in active_members(self.block.component("zone") or {}):
