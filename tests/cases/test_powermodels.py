@@ -146,7 +146,6 @@ def test_the_earliest_files_have_lists_and_loads_in_their_buses():
         ("branch", {"br_x": None}, "branch \"2\": 'br_x' is missing"),
         ("branch", {"br_r": 0, "br_x": 0}, 'branch "2": BR_R and BR_X are both zero'),
         ("gen", {"index": 1}, "another gen has the index 1"),
-        ("gen", {"model": 1}, "pairs of power and cost"),
         (None, {"per_unit": None}, "'per_unit' must be true"),
         (None, {"conductors": 3}, "several conductors"),
         (None, {"gen": {}}, "'gen' is missing or empty"),
@@ -190,3 +189,84 @@ def test_one_long_cost_cannot_make_a_huge_table():
 def test_a_network_is_known_by_its_content(tmp_path):
     (path := tmp_path / "net.json.txt").write_text(json.dumps(document(), indent=1))
     assert load_case(path).network.buses == read(document()).network.buses
+
+
+def least_cost(data):
+    return solve(orpd.build_opf(read(data)), "ipopt").objective
+
+
+def test_a_generator_that_only_takes_power_has_no_power_factor():
+    def with_pump(qmin):
+        data = document()
+        data["gen"]["6"] = {"gen_bus": 14, "pmin": -0.5, "pmax": 0, "qmin": qmin, "qmax": 0.3, "cost": [0, 0]}
+        return data
+
+    assert read(with_pump(-0.1)).network.opf.notes == ()
+    assert least_cost(with_pump(0.0)) == pytest.approx(least_cost(with_pump(-1e-7)), abs=1e-3)
+
+
+def test_a_reversed_dc_line_keeps_the_limit_of_its_from_bus():
+    line = {"f_bus": 2, "t_bus": 14, "pminf": -0.2, "pmaxf": -0.05, "loss0": 0.01, "loss1": 0.1}
+    assert read(document() | {"dcline": indexed(line)}).network.opf.dc_lines[1].mw_range == pytest.approx((-20, -5))
+
+
+def test_bus_types_are_corrected_as_powermodels_does():
+    data = document()
+    data["bus"]["1"]["bus_type"] = data["bus"]["3"]["bus_type"] = 1
+    study = read(data)
+    assert orpd.check(study).loss_mw == pytest.approx(pypower_loss(case14()), abs=1e-6)
+    assert "bus 3, 1 has 'bus_type' 1" in study.network.notes[0].replace("1, 3", "3, 1")
+    assert "the largest, gen 1, is the slack" in study.network.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "words"),
+    [
+        ("gen", {"model": 1}, 'gen "2".*pairs of power and cost'),
+        ("gen", {"cost": ["cheap"]}, "'cost' is 'cheap'"),
+        ("gen", {"pmax": "large"}, 'gen "2"'),
+    ],
+)
+def test_a_fault_that_only_an_optimal_power_flow_needs_stops_only_that(kind, changes, words):
+    data = document()
+    data[kind]["2"] |= changes
+    assert orpd.check(read(data)).loss_mw == pytest.approx(pypower_loss(case14()), abs=1e-6)
+    with pytest.raises(InputError, match=words):
+        orpd.build_opf(read(data))
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "words"),
+    [
+        ("gen", {"status": 0, "fuel": "coal", "mu_pmax": 3.0}, "the field 'status' of 'gen' is not used"),
+        ("gen", {"ncost": 2}, "'ncost' of gen 2 does not fit its 'cost', all of which is used"),
+        ("branch", {"c_rating_a": 2.0}, "the field 'c_rating_a' of 'branch' is not used"),
+        ("bus", {"zone": "north"}, "'zone' of bus 2 is not a number, and is left out"),
+    ],
+)
+def test_a_field_that_is_not_used_is_named(kind, changes, words):
+    data = document()
+    data[kind]["2"] |= changes
+    assert read(data).network.notes == (words,)
+
+
+@pytest.mark.parametrize("switched_off", ["status", "isolated", "switch"])
+def test_equipment_that_is_switched_off_may_hold_anything(switched_off):
+    data, status = document(), int(switched_off != "status")
+    bus = 99 if switched_off == "status" else 15
+    if switched_off != "status":
+        data["bus"]["15"] = {"bus_type": 4 if switched_off == "isolated" else 1, "vmin": "low"}
+        data["gen"]["6"] = {"gen_bus": 1, "gen_status": 0, "cost": "none"}
+        data["switch"] = indexed({"f_bus": 14, "t_bus": 15, "state": int(switched_off == "isolated")})
+    if switched_off != "switch":  # a generator would supply the bus
+        data["gen"]["7"] = {"gen_bus": bus, "gen_status": status, "qmin": [], "model": 7, "cost": [1]}
+        data["branch"]["21"] = {"f_bus": 3, "t_bus": bus, "br_status": status, "br_x": "open"}
+        data["dcline"] = indexed({"f_bus": 3, "t_bus": bus, "br_status": status, "loss1": 5})
+    data["load"]["15"] = {"load_bus": bus, "status": status, "pd": math.nan}
+    data["storage"] = indexed({"storage_bus": bus, "status": status, "ps": "full"})
+    assert least_cost(data) == pytest.approx(least_cost(document()))
+
+
+def test_the_power_network_of_several_infrastructures_is_read():
+    network = read({"multiinfrastructure": True, "it": {"pm": document(), "gm": {"pipe": {}}}}).network
+    assert (network.buses, network.notes) == (read(document()).network.buses, ("the table 'it.gm' is not used",))

@@ -37,5 +37,5 @@ def blank_generator_row(bus: int) -> list[float]:
 
 
 def blank_branch_row(one: int, other: int) -> list[float]:
-    """The same for a branch."""
-    return [one, other, 0, 1, 0, 0, 0, 0, 0, 0, 0, -WHOLE_TURN, WHOLE_TURN]
+    """The same for a branch. It has no impedance, so a study cannot put it into service."""
+    return [one, other, 0, 0, 0, 0, 0, 0, 0, 0, 0, -WHOLE_TURN, WHOLE_TURN]

@@ -7,6 +7,8 @@ from typing import Any
 
 from pyomo_orpd.errors import InputError
 
+_LARGEST_WHOLE_NUMBER = 10**15 - 1
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -14,6 +16,7 @@ class Entry:
 
     place: str
     fields: Mapping[str, Any]
+    kind: str = ""
     index: int = 0
     mw_per_unit: float = 1.0
     """What a power of 1 in the file stands for; so is `degrees_per_unit` for an angle."""
@@ -30,9 +33,18 @@ class Entry:
             raise self.error(f"'{name}' is missing")
         return default
 
-    def numbers(self, name: str) -> list[float]:
+    def number_or(self, name: str, default: float) -> float:
+        """As `number`, but a field that cannot be read has the default too."""
+        try:
+            return self.number(name, default)
+        except InputError:
+            return default
+
+    def numbers(self, name: str, most: int) -> list[float]:
         if not isinstance(values := self.fields[name] if self.has(name) else [], list):
             raise self.error(f"'{name}' must be a list of numbers")
+        if len(values) > most:
+            raise self.error(f"'{name}' is longer than the limit of {most:,} numbers")
         return [self._checked(name, value, may_be_infinite=False) for value in values]
 
     def _checked(self, name: str, value: Any, may_be_infinite: bool) -> float:
@@ -45,8 +57,9 @@ class Entry:
         raise self.error(f"'{name}' is {found}, but must be {wanted}")
 
     def whole(self, name: str, default: int | None = None) -> int:
-        if not float(value := self.number(name, default)).is_integer():
-            raise self.error(f"'{name}' is {value:g}, but must be a whole number")
+        value = float(self.number(name, default))
+        if not value.is_integer() or abs(value) > _LARGEST_WHOLE_NUMBER:
+            raise self.error(f"'{name}' is {value:g}, but must be a whole number of at most 15 digits")
         return int(value)
 
     def power(self, name: str, default: float | None = None) -> float:
@@ -55,9 +68,13 @@ class Entry:
     def angle(self, name: str, default: float = 0.0) -> float:
         return self.degrees_per_unit * self.number(name, default)
 
-    def is_on(self, name: str = "status") -> bool:
+    def is_on(self, name: str) -> bool:
         value = self.fields.get(name)
         return value if isinstance(value, bool) else self.number(name, 1.0) > 0
+
+    def is_off(self, name: str) -> bool:
+        """Unlike `is_on`, it raises no error."""
+        return self.fields.get(name) is False or self.number_or(name, 1.0) <= 0
 
     def has(self, name: str) -> bool:
         return self.fields.get(name) is not None
@@ -78,5 +95,5 @@ class Entry:
             index = Entry(place, fields).whole("bus_i" if kind == "bus" and is_by_number else "index", from_key)
             if index in found:
                 raise InputError(f"{place}: another {kind} has the index {index} too.")
-            found[index] = Entry(place, fields, index, self.mw_per_unit, self.degrees_per_unit)
+            found[index] = Entry(place, fields, kind, index, self.mw_per_unit, self.degrees_per_unit)
         return [found[index] for index in sorted(found)]

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,28 +10,19 @@ import numpy as np
 
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.powermodels import rows
+from pyomo_orpd.cases.formats.powermodels.components import KINDS, Components
 from pyomo_orpd.cases.formats.powermodels.entries import Entry
-from pyomo_orpd.cases.network import BusKind, Network
+from pyomo_orpd.cases.formats.powermodels.omissions import omissions
+from pyomo_orpd.cases.formats.powermodels.opf_data import opf_matrices, require_small_costs, without_dispatchable_loads
+from pyomo_orpd.cases.network import Network, OpfData
 from pyomo_orpd.cases.study import Control, Study, default_study
-from pyomo_orpd.errors import listing
-
-_KINDS = ("bus", "load", "shunt", "storage", "gen", "gencost", "branch", "switch", "dcline")
-_DESCRIPTIONS = ("source_version", "version")  # Julia may write a version as an object
-_BUS_FIELDS = {
-    "load": ("load_bus",), "shunt": ("shunt_bus",), "storage": ("storage_bus",), "gen": ("gen_bus",),
-    "branch": ("f_bus", "t_bus"), "switch": ("f_bus", "t_bus"), "dcline": ("f_bus", "t_bus"),
-}  # fmt: skip
-# Fields that PowerModels' own problems can use, and ours do not.
-_UNUSED_FIELDS = {
-    "branch": ("c_rating_a", "ta_min", "ta_max"), "switch": ("current_rating",), "load": ("dispatchable",),
-}  # fmt: skip
-
-Components = dict[str, list[Entry]]
+from pyomo_orpd.errors import InputError, listing
 
 
 def is_powermodels(document: Any) -> bool:
     if not isinstance(document, dict):
         return False
+    document = _power_network(document)
     if isinstance(document.get("nw"), dict):
         return "multinetwork" in document
     if not isinstance(buses := document.get("bus"), dict | list):
@@ -42,13 +32,24 @@ def is_powermodels(document: Any) -> bool:
 
 
 def read_powermodels(path: Path, document: Any) -> Study:
-    data, notes = _one_network(Entry(str(path), document))
+    data, notes = _one_network(Entry(str(path), _power_network(document)))
     data = _with_units(data)
-    parts = {kind: data.components(kind) for kind in _KINDS}
-    buses = _connected_buses(data, parts)
-    network = _network(path, data.number("baseMVA"), parts, buses)
-    study = default_study(replace(network, notes=(*notes, *network.notes, *_omissions(data, parts, buses))))
+    parts = Components(data)
+    require_small_costs(parts)
+    network = _network(path, data.number("baseMVA"), parts)
+    study = default_study(replace(network, notes=(*notes, *network.notes, *parts.notes(), *omissions(data, parts))))
     return _with_end_shunts(_with_tap_ranges(study, parts["branch"]), parts["branch"])
+
+
+def _power_network(document: dict[str, Any]) -> dict[str, Any]:
+    """A file with several infrastructures keeps it under it.pm. The others stay beside it, as tables."""
+    infrastructures = document.get("it")
+    if not (isinstance(infrastructures, dict) and isinstance(infrastructures.get("pm"), dict)):
+        return document
+    shared = {name: value for name, value in document.items() if name != "it"}
+    return (
+        shared | {f"it.{name}": each for name, each in infrastructures.items() if name != "pm"} | infrastructures["pm"]
+    )
 
 
 def _one_network(document: Entry) -> tuple[Entry, list[str]]:
@@ -78,47 +79,28 @@ def _with_units(data: Entry) -> Entry:
     return replace(data, mw_per_unit=base_mva, degrees_per_unit=math.degrees(1)) if per_unit else data
 
 
-def _connected_buses(data: Entry, parts: Components) -> dict[int, Entry]:
-    """The buses by number. Every component must be at one of them."""
-    for kind in ("bus", "gen"):
-        if not parts[kind]:
-            raise data.error(f"'{kind}' is missing or empty, and a power flow needs it")
-    buses = {bus.index: bus for bus in parts["bus"]}
-    for kind, names in _BUS_FIELDS.items():
-        for entry in parts[kind]:
-            for name in names:
-                if entry.whole(name) not in buses:
-                    raise entry.error(f"'{name}' is {entry.whole(name)}, but there is no such bus")
-    return buses
-
-
-def _network(path: Path, base_mva: float, parts: Components, buses: dict[int, Entry]) -> Network:
-    loads, stores = _by_bus(parts, "load", "pd", "qd"), _by_bus(parts, "storage", "ps", "qs")
-    shunts = _by_bus(parts, "shunt", "gs", "bs")
-    sources = {**parts, "branch": parts["branch"] + parts["switch"], "dclinecost": parts["dcline"]}
-    sources["gencost"] = parts["gencost"] or parts["gen"]
+def _network(path: Path, base_mva: float, parts: Components) -> Network:
     tables = {
-        "bus": [rows.bus_row(bus, loads[n] + stores[n], shunts[n]) for n, bus in buses.items()],
-        "gen": [rows.generator_row(unit, buses[unit.whole("gen_bus")], base_mva) for unit in parts["gen"]],
-        "branch": [*map(rows.branch_row, parts["branch"]), *map(rows.switch_row, parts["switch"])],
+        "bus": rows.bus_rows(parts),
+        "gen": rows.generator_rows(parts, base_mva),
+        "branch": rows.branch_rows(parts),
     }
-    optional = {name: rows.cost_matrix(sources[name]) for name in ("gencost", "dclinecost")}
-    optional["dcline"] = np.array([rows.dc_line_row(line) for line in parts["dcline"]])
     case: dict[str, Any] = {"baseMVA": base_mva} | {name: np.array(table, float) for name, table in tables.items()}
-    case |= {name: matrix for name, matrix in optional.items() if matrix.size}
-    if any(bus.has("name") for bus in buses.values()):
-        case["bus_name"] = [str(bus.fields.get("name") or "").strip() for bus in buses.values()]
+    if any(bus.has("name") for bus in parts["bus"]):
+        case["bus_name"] = [str(bus.fields.get("name") or "").strip() for bus in parts["bus"]]
+    fault = None
+    try:
+        case |= opf_matrices(parts)
+    except InputError as error:  # it is kept for later, since a power flow does not need these data
+        fault = str(error)
+    sources = {kind: parts[kind] for kind in KINDS} | {"branch": parts["branch"] + parts["switch"]}
+    sources |= {"gencost": parts["gencost"] or parts["gen"], "dclinecost": parts["dcline"]}
     network = network_from_matrices(case, path.stem, str(path), lambda table, row: sources[table][row - 1].place)
-    return _keyed_by_index(network, parts["branch"])
-
-
-def _by_bus(parts: Components, kind: str, active: str, reactive: str) -> dict[int, complex]:
-    """The sum of the powers of one kind of component."""
-    default = None if kind == "load" else 0.0
-    sums: dict[int, complex] = defaultdict(complex)
-    for entry in filter(Entry.is_on, parts[kind]):
-        sums[entry.whole(f"{kind}_bus")] += complex(entry.power(active, default), entry.power(reactive, default))
-    return sums
+    if fault is not None:
+        cause = fault.removeprefix(str(path)).strip(",. ")
+        note = f"the costs and the DC lines are left out, as they cannot be read ({cause})"
+        network = replace(network, opf=OpfData(fault=fault), notes=(*network.notes, note))
+    return _keyed_by_index(without_dispatchable_loads(network), parts["branch"])
 
 
 def _keyed_by_index(network: Network, branches: list[Entry]) -> Network:
@@ -165,34 +147,3 @@ def _with_end_shunts(study: Study, branches: list[Entry]) -> Study:
         "the loss does not count them, and they stay if the branch is lost"
     )
     return replace(study, network=replace(network, buses=tuple(buses), notes=(*network.notes, note)))
-
-
-def _omissions(data: Entry, parts: Components, buses: dict[int, Entry]) -> Iterator[str]:
-    if stores := [each.index for each in parts["storage"] if each.is_on()]:
-        yield f"storage {listing(stores)} is a fixed load of ps and qs; its energy and its limits are left out"
-    if switches := [each.index for each in parts["switch"] if each.is_on()]:
-        yield f"switch {listing(switches)} keeps its state, as a branch of X = {rows.SWITCH_REACTANCE:g} pu"
-    if differing := [each.index for each in parts["gen"] if _has_two_set_points(each, buses[each.whole("gen_bus")])]:
-        yield f"gen {listing(differing)} starts from its vg, while PowerModels' power flow would hold its bus's vm"
-    costless = [each.index for each in parts["gen"] if each.is_on("gen_status") and not each.has("cost")]
-    if costless and any(each.has("cost") for each in parts["gen"]):
-        yield f"gen {listing(costless)} has no 'cost', so an optimal power flow takes its power as free"
-    if any(unit.index != row for row, unit in enumerate(parts["gen"], 1)):
-        yield "the generators are numbered again from 1, in the order of their indices"
-    for kind, names in _UNUSED_FIELDS.items():
-        for name in names:
-            if having := [each.index for each in parts[kind] if each.fields.get(name)]:
-                yield f"'{name}' of {kind} {listing(having)} is left out"
-    known = (*_KINDS, *_DESCRIPTIONS)
-    if others := [name for name, value in data.fields.items() if name not in known and _holds_components(value)]:
-        yield f"the data in {listing(map(repr, others))} are left out"
-
-
-def _has_two_set_points(unit: Entry, bus: Entry) -> bool:
-    holds_voltage = unit.is_on("gen_status") and bus.whole("bus_type") in (BusKind.GENERATOR, BusKind.REFERENCE)
-    vm = bus.number("vm", unit.number("vg", 1.0))
-    return holds_voltage and abs(unit.number("vg", vm) - vm) > 1e-4
-
-
-def _holds_components(value: Any) -> bool:
-    return isinstance(value, dict | list) and len(value) > 0

@@ -1,56 +1,138 @@
-"""The components of a PowerModels network as rows of MATPOWER's matrices."""
+"""The components of a PowerModels network as rows of MATPOWER's bus, gen and branch matrices."""
 
 import math
+from collections import defaultdict
+from functools import partial
 
-import numpy as np
-
-from pyomo_orpd.cases.formats.matpower.opf_matrices import PIECEWISE, POLYNOMIAL
+from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN
+from pyomo_orpd.cases.formats.powermodels.components import Components
 from pyomo_orpd.cases.formats.powermodels.entries import Entry
+from pyomo_orpd.cases.formats.switched_off import blank_branch_row, blank_generator_row
+from pyomo_orpd.cases.network import BusKind
+from pyomo_orpd.errors import InputError
 
 SWITCH_REACTANCE = 1e-5
 """In per unit."""
-_MOST_CELLS = 5_000_000
-_CAPABILITY_CURVE = ("pc1", "pc2", "qc1min", "qc1max", "qc2min", "qc2max")
-_RAMPS = ("ramp_agc", "ramp_10", "ramp_30", "ramp_q")
+CAPABILITY_CURVE = ("pc1", "pc2", "qc1min", "qc1max", "qc2min", "qc2max")
+RAMPS = ("ramp_agc", "ramp_10", "ramp_30", "ramp_q")
+_SPARE_RATINGS = ("rate_b", "rate_c")
+
+Row = list[float]
 
 
-def bus_row(bus: Entry, load: complex, shunt: complex) -> list[float]:
-    """The earliest PowerModels kept the load and the shunt in the bus itself."""
-    load += complex(bus.power("pd", 0.0), bus.power("qd", 0.0))
-    shunt += complex(bus.power("gs", 0.0), bus.power("bs", 0.0))
+def bus_rows(parts: Components) -> list[Row]:
+    loads, stores = _by_bus(parts, "load", "pd", "qd"), _by_bus(parts, "storage", "ps", "qs")
+    shunts, kinds = _by_bus(parts, "shunt", "gs", "bs"), _bus_kinds(parts)
+
+    def row(bus: Entry) -> Row:
+        # The earliest PowerModels kept the load and the shunt in the bus itself.
+        load = loads[bus.index] + stores[bus.index] + complex(bus.power("pd", 0.0), bus.power("qd", 0.0))
+        shunt = shunts[bus.index] + complex(bus.power("gs", 0.0), bus.power("bs", 0.0))
+        unneeded = partial(parts.unneeded, bus)
+        return [
+            bus.index, kinds[bus.index], load.real, load.imag, shunt.real, shunt.imag, unneeded("area", 1),
+            unneeded("vm", 1.0), bus.degrees_per_unit * unneeded("va", 0.0), unneeded("base_kv", 0.0),
+            unneeded("zone", 1), bus.number("vmax", 1.1), bus.number("vmin", 0.9),
+        ]  # fmt: skip
+
+    return [parts.read(bus, row, _blank_bus_row) for bus in parts["bus"]]
+
+
+def _blank_bus_row(number: int) -> Row:
+    return [number, BusKind.ISOLATED, 0, 0, 0, 0, 1, 1, 0, 0, 1, 1.1, 0.9]
+
+
+def _by_bus(parts: Components, kind: str, active: str, reactive: str) -> dict[int, complex]:
+    """The sum of the powers of one kind of component."""
+    default = None if kind == "load" else 0.0
+
+    def power(entry: Entry) -> tuple[int, complex]:
+        is_on = entry.is_on("status")
+        return parts.ends(entry)[0], is_on * complex(entry.power(active, default), entry.power(reactive, default))
+
+    sums: dict[int, complex] = defaultdict(complex)
+    for entry in parts[kind]:
+        if not entry.is_off("status"):
+            bus, value = parts.read(entry, power, lambda bus: (bus, 0j))
+            sums[bus] += value
+    return sums
+
+
+def _bus_kinds(parts: Components) -> dict[int, int]:
+    """As PowerModels corrects them when it reads a file: each generator holds a voltage, and one is the slack."""
+    kinds = {bus.index: bus.whole("bus_type") if parts.is_working(bus) else BusKind.ISOLATED for bus in parts["bus"]}
+    units = parts.working("gen")
+    generating = [parts.ends(unit)[0] for unit in units]
+    for number in generating:
+        if kinds[number] == BusKind.LOAD:
+            kinds[number] = BusKind.GENERATOR
+            parts.remark(
+                "bus {} has 'bus_type' 1, but as in PowerModels its gen holds its voltage", parts.buses[number]
+            )
+    if units and not any(kinds[number] == BusKind.REFERENCE for number in generating):
+        largest = max(units, key=lambda unit: unit.number_or("pmax", math.inf))
+        kinds[parts.ends(largest)[0]] = BusKind.REFERENCE
+        parts.remark("no gen works at a reference bus, so as in PowerModels the largest, gen {}, is the slack", largest)
+    return kinds
+
+
+def generator_rows(parts: Components, base_mva: float) -> list[Row]:
+    def row(unit: Entry) -> Row:
+        bus, unneeded = parts.buses[parts.ends(unit)[0]], partial(parts.unneeded, unit)
+        return [
+            bus.index, unit.power("pg", 0.0), unit.mw_per_unit * unneeded("qg", 0.0),
+            unit.power("qmax", math.inf), unit.power("qmin", -math.inf),
+            unit.number("vg") if unit.has("vg") else bus.number("vm", 1.0),
+            unneeded("mbase", base_mva), float(unit.is_on("gen_status")),
+            _active_limit(unit, "pmax", math.inf), _active_limit(unit, "pmin", -math.inf),
+            *(unneeded(name, 0.0) for name in CAPABILITY_CURVE),
+            *(unit.mw_per_unit * unneeded(name, 0.0) for name in RAMPS), unneeded("apf", 0.0),
+        ]  # fmt: skip
+
+    def blank(bus: int) -> Row:
+        return [*blank_generator_row(bus), *[0.0] * (len(CAPABILITY_CURVE) + len(RAMPS) + 1)]
+
+    return [parts.read(unit, row, blank) for unit in parts["gen"]]
+
+
+def _active_limit(unit: Entry, name: str, default: float) -> float:
+    """NaN if it cannot be read, which only an optimal power flow refuses."""
+    try:
+        return unit.power(name, default)
+    except InputError:
+        return math.nan
+
+
+def branch_rows(parts: Components) -> list[Row]:
+    """The branches, and then the switches."""
     return [
-        bus.index, bus.whole("bus_type"), load.real, load.imag, shunt.real, shunt.imag, bus.number("area", 1),
-        bus.number("vm", 1.0), bus.angle("va"), bus.number("base_kv", 0.0), bus.number("zone", 1),
-        bus.number("vmax", 1.1), bus.number("vmin", 0.9),
-    ]  # fmt: skip
+        parts.read(entry, partial(row, parts), blank_branch_row)
+        for kind, row in (("branch", _branch_row), ("switch", _switch_row))
+        for entry in parts[kind]
+    ]
 
 
-def generator_row(unit: Entry, bus: Entry, base_mva: float) -> list[float]:
-    return [
-        bus.index, unit.power("pg", 0.0), unit.power("qg", 0.0),
-        unit.power("qmax", math.inf), unit.power("qmin", -math.inf), unit.number("vg", bus.number("vm", 1.0)),
-        unit.number("mbase", base_mva), float(unit.is_on("gen_status")),
-        unit.power("pmax", math.inf), unit.power("pmin", -math.inf),
-        *(unit.number(name, 0.0) for name in _CAPABILITY_CURVE), *(unit.power(name, 0.0) for name in _RAMPS),
-        unit.number("apf", 0.0),
-    ]  # fmt: skip
-
-
-def branch_row(branch: Entry) -> list[float]:
+def _branch_row(parts: Components, branch: Entry) -> Row:
     ratio, shift = branch.number("tap", 0.0), branch.angle("shift")
     is_line = ratio == 1 and not shift and not branch.fields.get("transformer") and not branch.has("tm_min")
     charging = branch.number("br_b", 0.0) + 2 * _shared_susceptance(branch)
-    angles = np.clip([branch.angle("angmin", -math.inf), branch.angle("angmax", math.inf)], -360.0, 360.0)
+    angles = branch.angle("angmin", -math.inf), branch.angle("angmax", math.inf)
+    ratings = [branch.number("rate_a", math.inf), *(parts.unneeded(branch, name, math.inf) for name in _SPARE_RATINGS)]
     return [
-        branch.whole("f_bus"), branch.whole("t_bus"), branch.number("br_r"), branch.number("br_x"), charging,
-        *(_rating(branch, name) for name in ("rate_a", "rate_b", "rate_c")),
-        0.0 if is_line else ratio, shift, float(branch.is_on("br_status")), *angles,
+        *parts.ends(branch), branch.number("br_r"), branch.number("br_x"), charging,
+        *(_mva(branch, rating) for rating in ratings), 0.0 if is_line else ratio, shift,
+        float(branch.is_on("br_status")), *(min(max(angle, -WHOLE_TURN), WHOLE_TURN) for angle in angles),
     ]  # fmt: skip
 
 
-def _rating(entry: Entry, name: str) -> float:
-    mva = entry.power(name, math.inf)
-    return 0.0 if mva == math.inf else mva
+def _switch_row(parts: Components, switch: Entry) -> Row:
+    is_closed = switch.is_on("status") and switch.is_on("state")
+    rating = _mva(switch, switch.number("thermal_rating", math.inf))
+    return [*parts.ends(switch), 0, SWITCH_REACTANCE, 0, rating, 0, 0, 0, 0, float(is_closed), -WHOLE_TURN, WHOLE_TURN]
+
+
+def _mva(entry: Entry, rating: float) -> float:
+    return 0.0 if rating == math.inf else entry.mw_per_unit * rating
 
 
 def _shared_susceptance(branch: Entry) -> float:
@@ -66,54 +148,3 @@ def end_shunts(branch: Entry) -> tuple[complex, complex]:
         complex(branch.number(f"g_{end}", 0.0), branch.number(f"b_{end}", 0.0) - shared) for end in ("fr", "to")
     )
     return at_from / ratio / ratio, at_to
-
-
-def switch_row(switch: Entry) -> list[float]:
-    ends, is_closed = (switch.whole("f_bus"), switch.whole("t_bus")), switch.is_on() and switch.is_on("state")
-    return [*ends, 0, SWITCH_REACTANCE, 0, _rating(switch, "thermal_rating"), 0, 0, 0, 0, float(is_closed), -360, 360]
-
-
-def dc_line_row(line: Entry) -> list[float]:
-    """PowerModels counts each power into the line. MATPOWER counts all but the first out of it."""
-    fixed_loss, loss_share = line.power("loss0", 0.0), line.number("loss1", 0.0)
-    if loss_share >= 1:
-        raise line.error(f"'loss1' is {loss_share:g}, but must be below 1")
-    # The limits at the to bus also limit the power at the from bus.
-    low = max(line.power("pminf", -math.inf), (fixed_loss - line.power("pmaxt", math.inf)) / (1 - loss_share))
-    high = min(line.power("pmaxf", math.inf), (fixed_loss - line.power("pmint", -math.inf)) / (1 - loss_share))
-    return [
-        line.whole("f_bus"), line.whole("t_bus"), float(line.is_on("br_status")),
-        line.power("pf", 0.0), -line.power("pt", 0.0), -line.power("qf", 0.0), -line.power("qt", 0.0),
-        line.number("vf", 1.0), line.number("vt", 1.0), high if math.isclose(low, high) else low, high,
-        -line.power("qmaxf", math.inf), -line.power("qminf", -math.inf),
-        -line.power("qmaxt", math.inf), -line.power("qmint", -math.inf), fixed_loss, loss_share,
-    ]  # fmt: skip
-
-
-def cost_matrix(entries: list[Entry]) -> np.ndarray:
-    """Empty if none of them has a cost."""
-    if not any(entry.has("cost") for entry in entries):
-        return np.zeros((0, 0))
-    rows = [_cost_row(entry) for entry in entries]
-    width, longest = max(zip(map(len, rows), entries, strict=True), key=lambda pair: pair[0])
-    if len(rows) * width > _MOST_CELLS:
-        raise longest.error(f"with a 'cost' this long, the table of costs is over the limit of {_MOST_CELLS:,} cells")
-    matrix = np.zeros((len(rows), width))
-    for cells, row in zip(matrix, rows, strict=True):
-        cells[: len(row)] = row
-    return matrix
-
-
-def _cost_row(entry: Entry) -> list[float]:
-    model, values = entry.whole("model", POLYNOMIAL), np.array(entry.numbers("cost") or [0.0])
-    if len(values) > 1000:
-        raise entry.error("'cost' is longer than the limit of 1,000 numbers")
-    if model == PIECEWISE and len(values) % 2 == 0:
-        values[::2] *= entry.mw_per_unit
-        count = len(values) // 2
-    elif model == POLYNOMIAL or not values.any():
-        model, count = POLYNOMIAL, len(values)
-        values *= (1 / entry.mw_per_unit) ** np.arange(count)[::-1]
-    else:
-        raise entry.error("a cost has 'model' 1 with pairs of power and cost, or 'model' 2 with coefficients")
-    return [model, entry.number("startup", 0.0), entry.number("shutdown", 0.0), count, *values]
