@@ -4,7 +4,7 @@ import ctypes
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from types import FrameType
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from pyomo_orpd.arrays import Floats
 from pyomo_orpd.solvers.ipopt import c_library
 
+_NUMBER, _INDEX = np.dtype(np.float64), np.dtype(np.intc)
 _INDICES_START_AT = 0
 _SIGNALS = tuple(signal.valid_signals())
 
@@ -117,47 +118,55 @@ class _Adapter:
 
 
 class _Guard:
-    """Carries an exception from a callback past Ipopt, to our caller. ctypes would print it and let Ipopt go on."""
+    """Carries an exception from a callback past Ipopt, to our caller. ctypes would print it and let Ipopt go on.
+
+    Python handles a signal such as Ctrl-C on entering the next callback, where no `try` is open yet. So the exception
+    of a signal's handler is carried too.
+    """
 
     def __init__(self) -> None:
         self._error: BaseException | None = None
+        self._may_raise = True
 
     def around(self, callback: Callable[..., bool | None]) -> Callable[..., bool]:
         return partial(self._call, callback)
+
+    @contextmanager
+    def raising_afterwards(self) -> Iterator[None]:
+        """The block ends in the first exception that was carried."""
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        handlers = {number: signal.getsignal(number) for number in _SIGNALS if in_main_thread}
+        try:
+            self._error, self._may_raise = None, False
+            with ExitStack() as restoring:
+                for number, handler in handlers.items():
+                    if callable(handler):
+                        restoring.callback(signal.signal, number, handler)
+                        signal.signal(number, partial(self._handle_signal, handler))
+                yield
+        finally:
+            self._may_raise = True
+        if self._error is not None:
+            raise self._error
 
     def _call(self, callback: Callable[..., bool | None], *arguments: Any) -> bool:
         """Whether Ipopt may go on. After an error every callback fails at once, which ends the run."""
         if self._error is not None:
             return False
         try:
+            self._may_raise = True
             return callback(*arguments[:-1]) is not False
         except BaseException as error:
             self._error = error
             return False
-
-    @contextmanager
-    def raising_afterwards(self) -> Iterator[None]:
-        """The block ends in the first exception of a callback, or of a signal's handler such as that of Ctrl-C."""
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        handlers = {number: signal.getsignal(number) for number in _SIGNALS if in_main_thread}
-        in_python = {number: handler for number, handler in handlers.items() if callable(handler)}
-        try:
-            for number, handler in in_python.items():
-                signal.signal(number, partial(self._handle_signal, handler))
-            yield
         finally:
-            for number, handler in in_python.items():
-                signal.signal(number, handler)
-        error, self._error = self._error, None
-        if error is not None:
-            raise error
+            self._may_raise = False
 
     def _handle_signal(self, handler: Callable[..., Any], number: int, frame: FrameType | None) -> None:
-        """Python handles a signal that came during Ipopt's work as it enters `_call`, where no `try` is open yet."""
         try:
             handler(number, frame)
         except BaseException as error:
-            if frame is None or frame.f_code is not _Guard._call.__code__:
+            if self._may_raise:
                 raise
             self._error = error
 
@@ -165,14 +174,16 @@ class _Guard:
 def _fill(pattern: Any, entries: Callable[[], Floats], size: int, rows: int, columns: int, values: int | None) -> None:
     """Ipopt asks for the pattern of a sparse matrix once, and from then on for its values."""
     if values is None:
-        _array(rows, size, ctypes.c_int)[:], _array(columns, size, ctypes.c_int)[:] = pattern
+        _array(rows, size, _INDEX)[:], _array(columns, size, _INDEX)[:] = pattern
     else:
         _array(values, size)[:] = entries()
 
 
-def _array(address: int, size: int, kind: Any = ctypes.c_double) -> Any:
+def _array(address: int, size: int, kind: np.dtype = _NUMBER) -> Any:
     """Ipopt's own memory as an array, which is valid only during the callback."""
-    return np.frombuffer((kind * size).from_address(address), kind) if size else np.empty(0, kind)
+    if not size:
+        return np.empty(0, kind)
+    return np.frombuffer((ctypes.c_char * (size * kind.itemsize)).from_address(address), kind)
 
 
 def _copy(values: Floats, size: int) -> Floats:
