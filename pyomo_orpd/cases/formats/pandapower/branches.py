@@ -54,8 +54,14 @@ def read_branches(conversion: Conversion, buses: tuple[Bus, ...]) -> tuple[Branc
     after_all = after_trafos + len(conversion.all_branches)
     for element in _elements_in_use(conversion):
         key = element.number if element.table == "trafo" else after_trafos + element.row
-        branch, excess = _pi_section(conversion, element)
-        changer = taps.changer(element.table, element.number) if element.table in ("trafo", "trafo3w") else None
+        try:
+            branch, excess = _pi_section(conversion, element)
+            changer = taps.changer(element.table, element.number) if element.table in ("trafo", "trafo3w") else None
+        except InputError:
+            if element.number not in conversion.idle[element.table]:
+                raise
+            found.notes.append(f"{element.label} is switched off at one end, and is left out with its faulty data")
+            continue
         if changer is not None and element.winding in ("", changer.side):
             if changer.side != "hv":
                 branch, excess = _reversed(branch, excess)
@@ -85,7 +91,7 @@ def _elements_in_use(conversion: Conversion) -> Iterator[_Element]:
     for table, (first, _) in lookups_of(net)["branch"].items():
         indices = net[table].index
         if table == "switch":  # only a switch with an impedance is a branch
-            indices = indices[net["_impedance_bb_switches"]]
+            indices = indices[lookups_of(net)["switches_with_impedance"]]
         windings = ("hv", "mv", "lv") if table == "trafo3w" else ("",)
         parts = [(int(index), winding) for winding in windings for index in indices]
         for row, (index, winding) in enumerate(parts, int(first)):

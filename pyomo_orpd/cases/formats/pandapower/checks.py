@@ -1,21 +1,30 @@
 """Missing and impossible data in a pandapower net, refused by table, index and column."""
 
 import math
+import sys
+from collections import defaultdict
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pyomo_orpd.cases.formats.pandapower.column_rules import FINITE, RULES, Rule
-from pyomo_orpd.cases.formats.pandapower.tables import cells_of, flags, in_service, numbers
-from pyomo_orpd.errors import InputError
+from pyomo_orpd.cases.formats.pandapower.column_rules import FINITE, RULES, UNSUPPORTED, Rule
+from pyomo_orpd.cases.formats.pandapower.switched_off import idle_rows, take_out
+from pyomo_orpd.cases.formats.pandapower.tables import (
+    SWITCHED_TABLES,
+    bus_columns,
+    cells_of,
+    flags,
+    in_service,
+    named,
+    numbers,
+)
+from pyomo_orpd.errors import InputError, listing
 
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _FLAGS = {"switch": ("closed",), "gen": ("in_service", "slack")}
 _OPTIONAL_FLAGS = (
     "controllable", "reactive_capability_curve", "tap_dependency_table", "tap_at_star_point", "step_dependency_table",
 )  # fmt: skip
-_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _RANGES = {
     "bus": ("vm_pu",),
     "gen": ("vm_pu", "q_mvar"),
@@ -28,9 +37,8 @@ _IMPEDANCES = {
     "impedance": ("rft_pu", "xft_pu"),
     "xward": ("r_ohm", "x_ohm"),
 }
-_UNSUPPORTED = ("line_dc", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
-# pandapower makes arrays that are as long as the highest index.
-_HIGHEST_INDEX = 10**8
+_HIGHEST_BUS = 2**32 - 1  # pandapower keeps an element's bus in 32 bits
+_HIGHEST_INDEX = 10**18
 
 
 class NetChecker:
@@ -38,12 +46,23 @@ class NetChecker:
 
     def __init__(self, net: Any, origin: str, options: dict[str, Any]) -> None:
         self._net, self._origin, self._options = net, origin, options
+        self.idle: dict[str, set[int]] = {}
+        """For each table, the rows that carry no power."""
+        self.notes: list[str] = []
+        self._without_base: list[int] = []
+        self._faulty: dict[str, set[int]] = defaultdict(set)
 
     def run(self) -> None:
-        """Raise an error for the first fault, in the order of the tables."""
+        """Raise an error for the first fault, in the order of the tables. An idle row with a fault is taken out."""
         self._check_bases()
-        for table, rules in RULES.items():
+        tables = [*RULES, *(table for table in UNSUPPORTED if hasattr(self._net.get(table), "columns"))]
+        for table in tables:
             self._check_index(table)
+        self._check_slack()
+        self.idle = idle_rows(self._net, tables)
+        voltages = numbers(self._net.bus, "vn_kv")
+        self._without_base = list(voltages.index[~voltages.between(0, math.inf, inclusive="neither")])
+        for table, rules in RULES.items():
             if len(self._net[table]) == 0:
                 continue
             self._check_flags(table)
@@ -57,16 +76,35 @@ class NetChecker:
         self._check_ranges()
         self._check_impedances()
         self._check_step_tables()
-        self._check_slack()
+        self._take_out_faulty_rows()
 
     def _check_slack(self) -> None:
-        has_slack_gen = flags(in_service(self._net, "gen"), "slack").any()
-        if in_service(self._net, "ext_grid").empty and not has_slack_gen:
-            raise InputError(f"{self._origin}: there is no slack. Put an ext_grid, or a gen with slack, in service.")
+        gens, off = in_service(self._net, "gen"), self._net.bus.index.difference(in_service(self._net, "bus").index)
+        slacks = in_service(self._net, "ext_grid"), gens[flags(gens, "slack", default=True)]
+        if all(numbers(rows, "bus").isin(off).all() for rows in slacks):
+            raise InputError(
+                f"{self._origin}: there is no slack. Put an ext_grid, or a gen with slack, in service at a bus that is "
+                "in service."
+            )
+
+    def _take_out_faulty_rows(self) -> None:
+        for table in ("line", "trafo", "trafo3w", "impedance"):  # they take their base from their buses
+            rows = self._net[table]
+            at_faulty_bus = rows.reindex(columns=bus_columns(table)).isin(self._without_base).any(axis=1)
+            self._faulty[table] |= self.idle[table].intersection(rows.index[at_faulty_bus])
+        working = {
+            table: in_service(self._net, table).index.intersection(sorted(rows)) for table, rows in self._faulty.items()
+        }
+        if names := named(working):
+            self.notes.append(f"{names} is switched off or cut off, and is left out with its faulty data")
+        take_out(self._net, self._faulty)
 
     def _refuse(self, table: str, column: str, wrong: Any, wanted: str) -> None:
-        """Raise for the first row that the boolean series `wrong` marks."""
+        """Raise for the first row that the boolean series `wrong` marks, and that carries power."""
         for index in wrong.index[wrong]:
+            if index in self.idle[table]:
+                self._faulty[table].add(index)
+                continue
             cells = self._column(table, column)
             shown = "missing" if cells.isna()[index] else _shown(cells[index])
             raise InputError(f"{self._origin}, {table} {index}: {column} is {shown}, but must be {wanted}.")
@@ -74,17 +112,10 @@ class NetChecker:
     def _column(self, table: str, column: str) -> Any:
         return cells_of(self._net[table], column)
 
-    def _as_numbers(self, table: str, column: str) -> Any:
-        """The column as floats, with NaN for whatever is no number."""
-        cells = self._column(table, column)
-        if cells.dtype.kind not in "fiub":
-            cells = cells.astype(object).map(lambda cell: cell if isinstance(cell, Real | np.bool_) else math.nan)
-        return cells.astype(float)
-
     def _check_bases(self) -> None:
         for name in ("sn_mva", "f_hz"):
             value = self._net.get(name)
-            if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            if not isinstance(value, Real) or not 0 < value < sys.float_info.max:
                 raise InputError(f"{self._origin}: {name} is {_shown(value)}, but must be a positive number.")
 
     def _check_index(self, table: str) -> None:
@@ -95,22 +126,22 @@ class NetChecker:
             raise InputError(f"{self._origin}, {table}: the column {column} appears twice.")
         for index in rows.index[rows.index.duplicated()]:
             raise InputError(f"{self._origin}, {table} {index}: this index appears twice.")
-        highest = _HIGHEST_INDEX if table in ("bus", "gen", "ext_grid") else math.inf
+        highest = _HIGHEST_BUS if table == "bus" else _HIGHEST_INDEX
         for index in rows.index:
             if not isinstance(index, int | np.integer) or not 0 <= index <= highest:
                 raise InputError(
-                    f"{self._origin}, {table} {_shown(index)}: pandapower cannot use this index. Number the rows "
-                    "anew with its create_continuous_elements_index."
+                    f"{self._origin}, {table} {_shown(index)}: an index must be a whole number from 0 to {highest:,}. "
+                    "Number the rows anew, and change the elements that refer to them."
                 )
 
     def _check_flags(self, table: str) -> None:
         rows = self._net[table]
         for column in _FLAGS.get(table, ("in_service",)):
-            values = self._as_numbers(table, column)
+            values = numbers(rows, column)
             self._refuse(table, column, ~values.isin((0, 1)), "True or False")
             rows[column] = values == 1
         for column in rows.columns.intersection(_OPTIONAL_FLAGS):
-            values = self._as_numbers(table, column)
+            values = numbers(rows, column)
             self._refuse(table, column, rows[column].notna() & ~values.isin((0, 1)), "True, False or empty")
             # An empty cell means False, except that runopp takes a gen as controllable.
             empty_means_true = (table, column) == ("gen", "controllable")
@@ -118,32 +149,39 @@ class NetChecker:
 
     def _check_buses(self, table: str) -> None:
         rows = self._net[table]
-        for column in rows.columns.intersection(_BUS_COLUMNS):
-            buses = self._as_numbers(table, column)
-            self._refuse(table, column, ~buses.isin(self._net.bus.index), "an index of the bus table")
-            rows[column] = buses.astype(int)
+        for column in bus_columns(table):
+            buses = numbers(rows, column)
+            is_known = buses.isin(self._net.bus.index)
+            self._refuse(table, column, ~is_known, "an index of the bus table")
+            rows[column] = buses.where(is_known, min(self._net.bus.index, default=0)).astype(int)
 
     def _check_numbers(self, table: str, column: str, rule: Rule) -> None:
         rows = self._net[table]
         if rows.empty or (rule.may_be_empty and column not in rows):
             return
-        values = self._as_numbers(table, column)
+        values = numbers(rows, column)
         wrong = ~rule.holds(values)
         if rule.may_be_empty:
             wrong &= rows[column].notna()
         if wrong.any():
-            self._refuse(table, column, wrong & flags(rows, "in_service", default=True), rule.wording)
-            # The converter multiplies a row that is out of service by zero, so a NaN there would spread.
-            values[wrong] = 1.0
+            is_needed = flags(rows, rule.needed_if) if rule.needed_if else wrong
+            self._refuse(table, column, wrong & is_needed, rule.wording)
+            if len(unused := rows.index[wrong & ~is_needed & flags(rows, "in_service")]):
+                self.notes.append(f"{column} of {table} {listing(unused)} is not a number, but nothing depends on it")
+            values[wrong] = math.nan if rule.may_be_empty else 1.0
         rows[column] = values
 
     def _refuse_unsupported(self) -> None:
-        for table in _UNSUPPORTED:
-            if table in self._net and len(active := in_service(self._net, table)):
+        cut_off = {}
+        for table in filter(self.idle.__contains__, UNSUPPORTED):
+            cut_off[table] = in_service(self._net, table).index
+            for index in cut_off[table].difference(list(self.idle[table])):
                 raise InputError(
-                    f"{self._origin}, {table} {active.index[0]}: the model has no such element. Take it out of "
-                    "service, and stand in for it with generators or loads."
+                    f"{self._origin}, {table} {index}: the model has no such element. Take it out of service, and "
+                    "stand in for it with generators or loads."
                 )
+        if names := named(cut_off):
+            self.notes.append(f"{names} has no supply, and is left out")
 
     def _check_option_columns(self) -> None:
         """Check the columns that only some power-flow options read."""
@@ -155,9 +193,9 @@ class NetChecker:
                     self._check_numbers("trafo", column, FINITE)
 
     def _check_switched_elements(self) -> None:
-        kinds, elements = self._column("switch", "et").astype(str), self._as_numbers("switch", "element")
-        self._refuse("switch", "et", ~kinds.isin(_SWITCHED_TABLES), "'b', 'l', 't' or 't3'")
-        for kind, table in _SWITCHED_TABLES.items():
+        kinds, elements = self._column("switch", "et").astype(str), numbers(self._net.switch, "element")
+        self._refuse("switch", "et", ~kinds.isin(SWITCHED_TABLES), "'b', 'l', 't' or 't3'")
+        for kind, table in SWITCHED_TABLES.items():
             # pandapower looks only at the closed switches between buses, and at the open switches of branches.
             closed_matters = table == "bus"
             matters = (kinds == kind) & (self._net.switch["closed"] == closed_matters)
@@ -198,8 +236,8 @@ class NetChecker:
                 continue
             if not hasattr(self._net.get(steps), "columns"):
                 self._refuse(table, flag, rows[flag], f"False, because the net has no {steps}")
-            known_ids, known_steps = self._as_numbers(steps, "id_characteristic"), self._as_numbers(steps, "step")
-            ids = self._as_numbers(table, "id_characteristic_table")[rows.index]
+            known_ids, known_steps = numbers(self._net[steps], "id_characteristic"), numbers(self._net[steps], "step")
+            ids = numbers(self._net[table], "id_characteristic_table")[rows.index]
             self._refuse(table, "id_characteristic_table", ~ids.isin(known_ids), f"an id_characteristic of {steps}")
             for number, group in rows.groupby(ids):
                 unknown = ~numbers(group, position).isin(known_steps[known_ids == number])
@@ -210,4 +248,6 @@ def _shown(value: Any) -> str:
     """A cell's value for a message, cut short if it is long."""
     if isinstance(value, bool | np.bool_):
         return str(value)
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        return "a number of hundreds of digits"
     return f"{float(value):.12g}" if isinstance(value, Real) else f"{value!r:.40}"

@@ -12,6 +12,8 @@ class Rule(NamedTuple):
     wording: str
     holds: Callable[[Any], Any]
     may_be_empty: bool = False
+    needed_if: str = ""
+    """A flag without which the column plays no part, so that a bad value only gets a warning."""
 
 
 FINITE = Rule("a finite number", np.isfinite)
@@ -22,15 +24,16 @@ _OPTIONAL = Rule("a finite number or empty", np.isfinite, may_be_empty=True)
 _OPTIONAL_POSITIVE = _POSITIVE._replace(may_be_empty=True)
 _LIMIT = Rule("a number or empty", lambda values: ~np.isnan(values), may_be_empty=True)
 _SIZE = Rule("zero or more, or empty", lambda values: values >= 0, may_be_empty=True)
+_DISPATCH_LIMIT = _LIMIT._replace(needed_if="controllable")
 
 _PHASES = "p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar scaling"
 _POWER_LIMITS = "min_p_mw max_p_mw min_q_mvar max_q_mvar"
 _TAP = "tap_pos tap_neutral tap_step_percent tap_step_degree"
 RULES: dict[str, dict[Rule, str]] = {
     "bus": {_POSITIVE: "vn_kv", _SIZE: "min_vm_pu max_vm_pu"},
-    "load": {FINITE: "p_mw q_mvar scaling"},
-    "sgen": {FINITE: "p_mw q_mvar scaling", _LIMIT: _POWER_LIMITS},
-    "storage": {FINITE: "p_mw q_mvar scaling"},
+    "load": {FINITE: "p_mw q_mvar scaling", _DISPATCH_LIMIT: _POWER_LIMITS},
+    "sgen": {FINITE: "p_mw q_mvar scaling", _LIMIT: _POWER_LIMITS, _DISPATCH_LIMIT: "sn_mva"},
+    "storage": {FINITE: "p_mw q_mvar scaling", _DISPATCH_LIMIT: _POWER_LIMITS},
     "motor": {FINITE: "pn_mech_mw loading_percent scaling", _POSITIVE: "efficiency_percent", _POWER_FACTOR: "cos_phi"},
     "asymmetric_load": {FINITE: _PHASES},
     "asymmetric_sgen": {FINITE: _PHASES},
@@ -42,7 +45,7 @@ RULES: dict[str, dict[Rule, str]] = {
     "dcline": {
         FINITE: "p_mw loss_percent loss_mw",
         _VOLTAGE: "vm_from_pu vm_to_pu",
-        _LIMIT: "min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar",
+        _LIMIT: "max_p_mw min_q_from_mvar max_q_from_mvar min_q_to_mvar max_q_to_mvar",
     },
     "line": {
         FINITE: "r_ohm_per_km x_ohm_per_km c_nf_per_km g_us_per_km",
@@ -69,3 +72,6 @@ RULES: dict[str, dict[Rule, str]] = {
     "switch": {_SIZE: "z_ohm"},
 }
 """For each table, the columns that each rule applies to, separated by spaces."""
+
+UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "b2b_vsc", "vsc_stacked", "vsc_bipolar")
+DC_GRID = ("bus_dc", "line_dc", "source_dc", "load_dc")

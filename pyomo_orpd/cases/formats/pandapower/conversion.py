@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_orpd.cases.formats.pandapower.checks import NetChecker
+from pyomo_orpd.cases.formats.pandapower.column_rules import DC_GRID, UNSUPPORTED
+from pyomo_orpd.cases.formats.pandapower.indices import bus_ranks, with_low_indices
 from pyomo_orpd.cases.formats.pandapower.options import converter_options
 from pyomo_orpd.cases.formats.pandapower.source import Cell
 from pyomo_orpd.cases.formats.pandapower.tables import flags, in_service, named, numbers
@@ -33,6 +35,8 @@ class Conversion:
     """The model's number for each bus that has a supply."""
     dc_terminals: dict[int, Cell]
     """The set-point of each gen that stands for an end of a DC line."""
+    idle: dict[str, set[int]]
+    """For each table, the rows that carry no power. A branch among them may still be charged from one end."""
     notes: list[str]
 
     def supplied(self, table: str) -> Any:
@@ -42,41 +46,60 @@ class Conversion:
 
     def inner_buses(self, table: str) -> dict[int, int]:
         """The model's number for the inner point of each xward or trafo3w that has a supply."""
-        lookups = lookups_of(self.net)
-        nodes = {
-            int(index): int(lookups["bus"][point])
-            for index, point in zip(self.net[table].index, lookups["aux"].get(table, ()), strict=True)
-        }
-        return {index: self.node_numbers[node] for index, node in nodes.items() if node in self.node_numbers}
+        nodes = zip(self.net[table].index, lookups_of(self.net)["inner"].get(table, ()), strict=True)
+        return {int(index): self.node_numbers[node] for index, node in nodes if node in self.node_numbers}
 
 
 def lookups_of(net: Any) -> dict[str, Any]:
     """Where the converter has put each bus, inner point and branch of a net in its matrices."""
-    return net["_pd2ppc_lookups"]  # a private entry, as pandapower has no public way to ask for this
+    return net["_lookups"]
 
 
 def convert(original: Any, origin: str) -> Conversion:
     """Check a copy of a net, and have pandapower convert it. `origin` names the net in messages."""
     require_extra("pandapower", "pandapower")
-    # The public to_ppc ignores the net's options, and clips the reactive power of each sgen, which runpp does not.
-    from pandapower.pd2ppc import _pd2ppc
-
     net = copy.deepcopy(original)
     net["_options"] = converter_options(net, origin)
-    NetChecker(net, origin, net["_options"]).run()
+    checker = NetChecker(net, origin, net["_options"])
+    checker.run()
     # runpp joins the buses of a switch without an impedance, but the converter needs a zero for that.
     net.switch["z_ohm"] = numbers(net.switch, "z_ohm", 0.0)
     try:
         with warnings.catch_warnings(action="ignore"):
-            notes = _apply_capability_curves(net) + _drop_missing_splines(net)
+            notes = checker.notes + _apply_capability_curves(net) + _drop_missing_splines(net)
             dc_terminals = _add_dc_terminals(net)
-            complete, matrices = _pd2ppc(net)
+            complete, matrices = _run_converter(net)
     except Exception as error:  # the converter raises whatever its tables provoke
         if "different setpoints" in str(error):
             _refuse_different_set_points(net, origin, dc_terminals)
-        raise InputError(f"{origin}: pandapower cannot convert this net: {error!r}.") from None
+        raise InputError(f"{origin}: pandapower cannot convert this net: {error!r:.300}.") from None
     node_numbers, bus_numbers = _numbering(net, len(matrices["bus"]))
-    return Conversion(origin, net, matrices, complete["branch"].real, node_numbers, bus_numbers, dc_terminals, notes)
+    branches = complete["branch"].real
+    return Conversion(origin, net, matrices, branches, node_numbers, bus_numbers, dc_terminals, checker.idle, notes)
+
+
+def _run_converter(net: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The matrices with and without their idle rows. The net gets its lookups, even if the converter then fails."""
+    # The public to_ppc ignores the net's options, and clips the reactive power of each sgen, which runpp does not.
+    from pandapower.pd2ppc import _pd2ppc
+
+    compact = with_low_indices(net)
+    for table in (*UNSUPPORTED, *DC_GRID):  # the checks have found that none of them reaches the grid
+        if hasattr(rows := compact.get(table), "columns"):
+            compact[table] = rows.iloc[:0]
+    compact["_pd2ppc_lookups"] = {"bus": None}
+    try:
+        complete, matrices = _pd2ppc(compact)
+    finally:
+        lookups = compact["_pd2ppc_lookups"]  # a private entry, as pandapower has no public way to ask for this
+        if (nodes := lookups["bus"]) is not None and len(nodes):
+            net["_lookups"] = {
+                "bus": {bus: int(nodes[rank]) for bus, rank in bus_ranks(net).items()},
+                "inner": {table: nodes[points].tolist() for table, points in lookups["aux"].items()},
+                "branch": lookups["branch"],
+                "switches_with_impedance": compact.get("_impedance_bb_switches"),
+            }
+    return complete, matrices
 
 
 def _numbering(net: Any, node_count: int) -> tuple[dict[int, int], dict[int, int]]:

@@ -7,8 +7,9 @@ from typing import Any
 
 from pyomo_orpd.cases.curves import Curve, PiecewiseLinear, Polynomial, points_fault
 from pyomo_orpd.cases.formats.pandapower.conversion import Conversion
+from pyomo_orpd.cases.formats.pandapower.old_versions import OLD_COST_TABLES
 from pyomo_orpd.cases.formats.pandapower.omissions import opf_omissions
-from pyomo_orpd.cases.formats.pandapower.tables import flags, numbers
+from pyomo_orpd.cases.formats.pandapower.tables import cells_of, flags
 from pyomo_orpd.cases.formats.pandapower.units import SIGNS, read_dc_lines
 from pyomo_orpd.cases.network import Network, OpfData
 from pyomo_orpd.errors import InputError, listing
@@ -53,18 +54,28 @@ def with_opf_data(network: Network, conversion: Conversion) -> Network:
 
 
 def _read_curves(conversion: Conversion, notes: list[str]) -> dict[_Key, Curve]:
+    for table in OLD_COST_TABLES:
+        if len(conversion.net.get(table, ())):
+            raise InputError(
+                f"{conversion.origin}, {table}: of the costs of pandapower 1, only polynomials up to the second order "
+                "are converted. Remove this table from the file, and give its costs in a study."
+            )
     curves: dict[_Key, Curve] = {}
     for table, read in (("poly_cost", _polynomials), ("pwl_cost", _piecewise)):
         rows = conversion.net.get(table, ())
         for index in range(len(rows)):
             row, place = rows.iloc[index], f"{conversion.origin}, {table} {rows.index[index]}"
+            is_idle = False
             try:
                 label = f"{row['et']} {int(row['element'])}"
+                is_idle = int(row["element"]) in conversion.idle.get(row["et"], ())
                 found = list(read(rows.iloc[[index]], SIGNS.get(row["et"], 1), notes))
-            except (KeyError, TypeError, ValueError) as error:
-                raise InputError(f"{place}: this is no valid cost ({error}).") from None
+            except (KeyError, TypeError, ValueError, OverflowError) as error:
+                if is_idle:
+                    continue
+                raise InputError(f"{place}: this is no valid cost ({error!s:.200}).") from None
             for power, curve in found:
-                if curves.setdefault((label, power), curve) is not curve:
+                if curves.setdefault((label, power), curve) is not curve and not is_idle:
                     raise InputError(f"{place}: {label} has another cost already.")
     return curves
 
@@ -72,7 +83,9 @@ def _read_curves(conversion: Conversion, notes: list[str]) -> dict[_Key, Curve]:
 def _polynomials(row: Any, sign: int, notes: list[str]) -> Iterator[tuple[str, Curve]]:
     """`runopp` turns the sign of every coefficient of a load or a store, and not only that of the linear one."""
     for power, columns in _COLUMNS.items():
-        constant, linear, square = (float(numbers(row, column, 0.0).iloc[0]) for column in columns)
+        constant, linear, square = (
+            float(cells_of(row, column).astype(float).fillna(0.0).iloc[0]) for column in columns
+        )
         if not math.isfinite(constant + linear + square):
             raise ValueError("a coefficient is infinite")
         is_turned = sign < 0 or row["et"].iloc[0] == "dcline"
@@ -94,4 +107,6 @@ def _piecewise(row: Any, sign: int, notes: list[str]) -> Iterator[tuple[str, Cur
         points.append((end, points[-1][1] + (end - start) * slope))
     if fault := points_fault(tuple(points)):
         raise ValueError(fault)
-    yield row["power_type"].iloc[0], PiecewiseLinear(tuple((sign * p, cost) for p, cost in points[::sign]))
+    if (power := row["power_type"].iloc[0]) not in _COLUMNS:
+        raise ValueError("power_type must be 'p' or 'q'")
+    yield power, PiecewiseLinear(tuple((sign * p, cost) for p, cost in points[::sign]))

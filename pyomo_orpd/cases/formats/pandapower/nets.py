@@ -1,6 +1,7 @@
 """A pandapower net as a study."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ def is_net(case: Any) -> bool:
     return type(case).__name__ == "pandapowerNet"
 
 
-def study_from_net(net: Any, name: str, origin: str, document: Any = None) -> Study:
+def study_from_net(net: Any, name: str, origin: str, document: Any = None, notes: Sequence[str] = ()) -> Study:
     """The study of a net, with the net's own controls. `document` is the JSON that it came from, if any."""
     conversion = convert(net, origin)
     branches, buses = read_branches(conversion, read_buses(conversion))
@@ -31,7 +32,7 @@ def study_from_net(net: Any, name: str, origin: str, document: Any = None) -> St
     network = Network(
         name, float(net.sn_mva), buses, read_generators(conversion), tuple(branches.branches.values()),
         origin=origin, branch_keys=tuple(branches.branches), branch_labels=branches.labels,
-        notes=(*conversion.notes, *branches.notes, *shunts.notes, *omissions(conversion)),
+        notes=(*notes, *conversion.notes, *branches.notes, *shunts.notes, *omissions(conversion)),
         orpd_notes=tuple(orpd_omissions(conversion)),
         generating_loads=frozenset(conversion.bus_numbers[bus] for bus in conversion.supplied("sgen")["bus"]),
     )  # fmt: skip

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.ledger import Ledger
+from pyomo_orpd.cases.formats.pandapower.column_rules import DC_GRID, RULES, UNSUPPORTED
 from pyomo_orpd.cases.formats.pandapower.conversion import Conversion
+from pyomo_orpd.cases.formats.pandapower.old_versions import OLD_COST_TABLES
 from pyomo_orpd.cases.formats.pandapower.options import ignored_options, user_options
 from pyomo_orpd.cases.formats.pandapower.tables import flags, in_service, named, numbers
 from pyomo_orpd.cases.formats.pandapower.units import read_generators
@@ -20,7 +23,7 @@ _AT_ONE_BUS = (
 def omissions(conversion: Conversion) -> list[str]:
     """One note for each kind of omission. A plain net has none."""
     kinds = _without_supply, _voltage_dependent_loads, _direct_current, _controllers, _options, _incomplete_ratings
-    return [note for kind in kinds for note in kind(conversion)]
+    return [*(note for kind in kinds for note in kind(conversion)), *_unknown_elements(conversion.net).notes()]
 
 
 def orpd_omissions(conversion: Conversion) -> list[str]:
@@ -71,8 +74,8 @@ def _without_supply(conversion: Conversion) -> Iterator[str]:
 
 def _voltage_dependent_loads(conversion: Conversion) -> Iterator[str]:
     loads = conversion.supplied("load")
-    dependent_shares = loads.filter(regex="^const_[zi]").replace({None: 0, np.nan: 0})
-    dependent = loads.index[dependent_shares.any(axis=1)]
+    shares = loads.filter(regex="^const_[zi]")
+    dependent = loads.index[(shares.notna() & (shares != 0)).any(axis=1)]
     if len(dependent) and user_options(conversion.net).get("voltage_depend_loads", True):
         yield f"voltage-dependent loads are taken as constant power: load {listing(dependent)}"
 
@@ -84,9 +87,20 @@ def _dc_lines(conversion: Conversion) -> Iterator[str]:
 
 def _direct_current(conversion: Conversion) -> Iterator[str]:
     net = conversion.net
-    tables = [table for table in ("source_dc", "load_dc") if table in net]
+    tables = [table for table in ("line_dc", "source_dc", "load_dc") if hasattr(net.get(table), "columns")]
     if names := named({table: in_service(net, table).index for table in tables}):
         yield f"the DC grid is left out, because no converter is in service: {names}"
+
+
+def _unknown_elements(net: Any) -> Ledger:
+    """The tables that hold equipment, as a bus and a status show. A newer pandapower may have further ones."""
+    ledger = Ledger()
+    for table, rows in net.items():
+        is_equipment = "in_service" in getattr(rows, "columns", ()) and any("bus" in str(name) for name in rows)
+        if is_equipment and len(in_service(net, table)):
+            ledger.offer("table", [table])
+    ledger.use("table", *RULES, *UNSUPPORTED, *DC_GRID)
+    return ledger
 
 
 def _controllers(conversion: Conversion) -> Iterator[str]:
@@ -158,7 +172,9 @@ def _controllable_injections(conversion: Conversion) -> Iterator[str]:
 def _optimal_power_flow(conversion: Conversion) -> Iterator[str]:
     """Where the model differs from `runopp`. Only a net with costs or active power limits is meant for that."""
     net = conversion.net
-    unused = [f"the costs in {table}" for table in ("poly_cost", "pwl_cost") if len(net.get(table, ()))]
+    unused = [
+        f"the costs in {table}" for table in ("poly_cost", "pwl_cost", *OLD_COST_TABLES) if len(net.get(table, ()))
+    ]
     limited = {table: _with_limit(_own_rows(conversion, table), "p_mw") for table in ("ext_grid", "gen")}
     if names := named(limited):
         unused.append(f"min_p_mw and max_p_mw of {names}")

@@ -2,15 +2,31 @@
 
 import math
 from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from pyomo_orpd.errors import listing
+
+_BUS_COLUMNS = {
+    "bus": (),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    **dict.fromkeys(("line", "impedance", "dcline", "tcsc"), ("from_bus", "to_bus")),
+}
+SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+"""The table of a switch's element, by its `et`."""
+
+
+def bus_columns(table: str) -> tuple[str, ...]:
+    return _BUS_COLUMNS.get(table, ("bus",))
 
 
 def in_service(net: Any, table: str) -> Any:
     """The rows of a table that are in service. A switch has no such column."""
     rows = net[table]
-    return rows[rows["in_service"].astype(bool)] if len(rows) and "in_service" in rows else rows
+    return rows[flags(rows, "in_service", default=True)] if len(rows) and "in_service" in rows else rows
 
 
 def cells_of(rows: Any, column: str) -> Any:
@@ -19,8 +35,18 @@ def cells_of(rows: Any, column: str) -> Any:
 
 
 def numbers(rows: Any, column: str, default: float = math.nan) -> Any:
-    """A column as floats, with the default wherever it has no value."""
-    return cells_of(rows, column).astype(float).fillna(default)
+    """A column as floats, with the default wherever it has no number."""
+    cells = cells_of(rows, column)
+    if cells.dtype.kind not in "fiub":
+        cells = cells.astype(object).map(_number)
+    return cells.astype(float).fillna(default)
+
+
+def _number(cell: Any) -> float:
+    try:
+        return float(cell) if isinstance(cell, Real | np.bool_) else math.nan
+    except OverflowError:
+        return math.nan
 
 
 def flags(rows: Any, column: str, default: bool = False) -> Any:
