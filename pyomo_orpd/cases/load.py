@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 from pyomo_orpd.cases.bundled import STUDIES, SYSTEMS, bundled_study, bundled_system
 from pyomo_orpd.cases.formats import control_files
-from pyomo_orpd.cases.formats.disk import read_toml
+from pyomo_orpd.cases.formats.disk import read_toml, user_path
 from pyomo_orpd.cases.formats.load_scale import load_scale_notes
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.pandapower.nets import is_net, study_from_net
-from pyomo_orpd.cases.formats.tables.find_sheets import table_files
+from pyomo_orpd.cases.formats.tables.inventory import table_files
 from pyomo_orpd.cases.formats.templates import STUDY_FORMAT
 from pyomo_orpd.cases.network import Network
 from pyomo_orpd.cases.opf.unit_table import as_system
@@ -82,7 +82,7 @@ def _load(case: Any, folder: Path, depth: int, columns: Columns = None) -> Case:
         )
     if case in STUDIES or case in SYSTEMS:
         return bundled_study(case) if case in STUDIES else bundled_system(case)
-    path = folder / Path(case).expanduser()
+    path = folder / user_path(case)
     if not os.path.exists(path):
         if path.suffix or len(Path(case).parts) > 1 or not isinstance(case, str):
             raise InputError(f"{path}: there is no such file or folder.")

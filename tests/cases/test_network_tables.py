@@ -140,7 +140,7 @@ def test_further_tables_are_used_or_named(tmp_path):
     network = read_network_tables(tmp_path)
     assert [(unit.pg, unit.vg) for unit in network.generators] == [(0, 1.04), (40, 1.02)]
     assert (network.buses[2].pd, network.branches[2].x, network.branches[2].ratio) == (90, 0.1, 1)
-    for remark in ("'Age' of 'transformers' is not used", "is empty in line 3", "nothing is read from 'notes'"):
+    for remark in ("'Age' of 'transformers.csv' is not used", "is empty in line 3", "is read from 'notes.csv'"):
         assert remark in "\n".join(network.notes)
 
 

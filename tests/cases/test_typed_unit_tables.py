@@ -181,7 +181,7 @@ def test_another_kind_of_table_is_named(text, kind, tmp_path):
 
 
 def test_a_lone_file_names_its_neighbours(folder):
-    with pytest.warns(UserWarning, match=r"To use losses\.csv too, name their folder"):
+    with pytest.warns(UserWarning, match=r"nothing is read from 'losses\.csv'.*name their folder"):
         assert load_system(folder(losses="0,0\n0,0\n") / "units.csv").losses is None
 
 

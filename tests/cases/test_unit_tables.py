@@ -167,10 +167,10 @@ def test_every_other_sheet_is_named_unless_it_is_empty(tmp_path):
         load_system(tmp_path / "book.xlsx")
     sheets, row = (str(each.message) for each in caught)
     assert "nothing is read from 'Reserve'. " in sheets
-    assert "sheet 'about', row 4: 'base' is not used" in row
+    assert "sheet 'about': row 4 ('base, 100') is not used" in row
 
 
 def test_a_number_above_the_headings_is_named(saved):
     folder = saved(lambda text: "base MVA,100\n" + text, only="losses")
-    with pytest.warns(UserWarning, match=r"losses.csv, line 1: the number 100 stands above the headings"):
+    with pytest.warns(UserWarning, match=r"losses.csv: line 1 \('base MVA, 100'\) is not used, as it stands above"):
         assert content(load_system(folder)) == content(bundled_system("ed6"))

@@ -2,13 +2,17 @@
 
 import json
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Final, TypedDict
 
 from pyomo_orpd.cases.formats.disk import read_json
+from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.tables.columns import find_columns, name_key
-from pyomo_orpd.cases.formats.tables.sheets import Row, Sheet, read_csv, read_workbook, unescaped, workbook_sheet
+from pyomo_orpd.cases.formats.tables.grids import Row
+from pyomo_orpd.cases.formats.tables.inventory import WORKBOOK_SUFFIXES, Item, offered_items
+from pyomo_orpd.cases.formats.tables.sheets import Sheet, item_sheet, unescaped
 from pyomo_orpd.cases.formats.workbooks import Rows
 from pyomo_orpd.cases.units import System
 from pyomo_orpd.errors import InputError, listing, suggestion
@@ -18,9 +22,10 @@ OWN_VARIABLES: Final = "variables"
 STATES: Final = "states"
 _DISPATCH_COLUMNS = ["hour", "unit", "p"]
 _OUTPUT, _SHED, _LOAD = "p", "shed", "load"
-_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *_WORKBOOK_SUFFIXES)
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 CONTROLS_SHEET = "Controls"
+# These sheets of a saved result only follow from its controls.
+_SHEETS_OF_RESULTS = ("Summary", "Buses", "Branches", "Schedule", "Limits")
 
 
 class Controls(TypedDict, total=False):
@@ -112,26 +117,32 @@ def read_schedule(path: Path, system: System) -> Any:
     if path.suffix.lower() in TABLE_SUFFIXES:
         series = _series_of(system)
         optional = ["control"] if len(series) > 1 else []
-        return _schedule(*read_values_sheet(path, _DISPATCH_COLUMNS, optional), series, system.name)
+        with values_sheet(path, _DISPATCH_COLUMNS, optional) as (sheet, columns):
+            return _schedule(sheet, columns, series, system.name)
     return read_controls_json(path)
 
 
-def read_values_sheet(path: Path, required: list[str], optional: Collection[str] = ()) -> tuple[Sheet, dict[str, int]]:
-    sheet = _controls_sheet(path, required) if path.suffix.lower() in _WORKBOOK_SUFFIXES else read_csv(path, required)
+@contextmanager
+def values_sheet(path: Path, required: list[str], optional: Collection[str]) -> Iterator[tuple[Sheet, dict[str, int]]]:
+    """A table of controls and its columns. At the end, it warns of whatever has not been read."""
+    ledger = Ledger(str(path))
+    sheet = item_sheet(_controls_item(path, required, ledger), required)
     columns = find_columns(sheet, [*required, *optional, "format"], required)
     for row in sheet.rows:
         if "format" in columns and row.cells[columns["format"]] != "":
             require_format(sheet.number(row, columns["format"]), FORMAT, path)
-    return sheet, columns
+    yield sheet, columns
+    ledger.warn()
 
 
-def _controls_sheet(path: Path, headings: list[str]) -> Sheet:
-    """The sheet that `save` names so, or else the only one. The others of a saved result only follow from it."""
-    sheets = {title: rows for title, rows in read_workbook(path).items() if rows}
-    named = [title for title in sheets if name_key(title) == name_key(CONTROLS_SHEET)] or list(sheets)
+def _controls_item(path: Path, headings: list[str], ledger: Ledger) -> Item:
+    """The sheet that `save` names so, or else the only one."""
+    items = offered_items(path, ledger)
+    named = [item for item in items if name_key(item.name) == name_key(CONTROLS_SHEET)] or items
     if len(named) != 1:
         raise InputError(f"{path}: name the sheet with the columns {listing(headings)} '{CONTROLS_SHEET}'.")
-    return workbook_sheet(path, named[0], sheets[named[0]], headings)
+    ledger.use("sheet", *_SHEETS_OF_RESULTS)
+    return named[0]
 
 
 def read_controls_json(path: Path, more_kinds: Collection[str] = ()) -> Any:
@@ -154,7 +165,7 @@ def _schedule(sheet: Sheet, columns: dict[str, int], series: dict[str, list[str]
     values: dict[tuple[str, str], dict[float, float]] = {(_OUTPUT, name): {} for name in series[_OUTPUT]}
     own: dict[str, float] = {}
     for row in sheet.rows:
-        name, kind = sheet.text(row, columns["unit"]), _kind_of(sheet, row, columns, known)
+        name, kind = sheet.take_text(row, columns["unit"]), _kind_of(sheet, row, columns, known)
         if row.cells[columns["hour"]] == "" and name_key(name) not in known[kind] and unescaped(name) not in own:
             own[unescaped(name)] = sheet.number(row, columns["p"])
             continue
@@ -169,7 +180,7 @@ def _schedule(sheet: Sheet, columns: dict[str, int], series: dict[str, list[str]
 
 def _kind_of(sheet: Sheet, row: Row, columns: dict[str, int], known: Collection[str]) -> str:
     """The kind of decision in a row of a schedule. A row that names none holds a unit's output or a user's variable."""
-    kind = sheet.text(row, columns["control"]).lower() if "control" in columns else ""
+    kind = sheet.take_text(row, columns["control"]).lower() if "control" in columns else ""
     if kind in ("", OWN_VARIABLES):
         return _OUTPUT
     if kind not in known:

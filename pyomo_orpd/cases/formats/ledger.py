@@ -48,6 +48,10 @@ class Ledger:
             self._parts[kind, item] = Ledger(place or f"{self.place}, {kind} {item!r}", self._offered[kind][item](item))
         return self._parts[kind, item]
 
+    @property
+    def is_in_use(self) -> bool:
+        return any(self._used.values()) or any(part.is_in_use for part in self._parts.values())
+
     def unused(self, kind: str) -> list[Any]:
         return [item for item in self._offered.get(kind, ()) if not self._is_used(kind, item)]
 
@@ -65,16 +69,13 @@ class Ledger:
 
     def _is_used(self, kind: str, item: Hashable) -> bool:
         part = self._parts.get((kind, item))
-        return item in self._used.get(kind, ()) or (part is not None and part._has_any_use())
-
-    def _has_any_use(self) -> bool:
-        return any(self._used.values()) or any(part._has_any_use() for part in self._parts.values())
+        return item in self._used.get(kind, ()) or (part is not None and part.is_in_use)
 
     def _in_use(self) -> Iterator["Ledger"]:
         """This ledger and its parts. A part that is not used at all is named as a whole."""
         yield self
         for part in self._parts.values():
-            if part._has_any_use():
+            if part.is_in_use:
                 yield from part._in_use()
 
     def _remarks(self, owner: str) -> Iterator[str]:
@@ -91,6 +92,7 @@ class Ledger:
 def _statement(kind: str, names: list[str], of_owner: str) -> str:
     if kind in _TABLES:
         return f"nothing is read from {listing(names, _MOST_NAMED)}{of_owner}"
-    article, most = ("", _MOST_ROWS_NAMED) if kind in _ROWS else ("the ", _MOST_NAMED)
+    is_numbered = kind in _ROWS and names[0][:1].isdecimal()
+    article, most = ("", _MOST_ROWS_NAMED) if is_numbered else ("the ", _MOST_NAMED)
     plural, verb = ("", "is") if len(names) == 1 else ("s", "are")
     return f"{article}{kind}{plural} {listing(names, most)}{of_owner} {verb} not used"

@@ -5,36 +5,65 @@ import math
 import re
 import warnings
 
+from pyomo_orpd.cases.formats.tables.columns import is_total, total_error
+from pyomo_orpd.cases.formats.tables.grids import clipped
 from pyomo_orpd.cases.formats.tables.sheets import Sheet, key
+from pyomo_orpd.cases.formats.tables.time_stamps import TimeAxis, hours_apart
 
 LABELS = ("hour", "period", "scenario", "time", "name", "date")
 _TIMES = ("hour", "time")
-_SUMS = ("total", "sum", "mean", "average")
+_MEANS = ("mean", "average")
+_LIKE_A_TIME = re.compile(r"\d:\d|\d{4}|\d ?min")
 _TIME = re.compile(r"(?P<hours>\d{1,9}(\.\d+)?)(:(?P<minutes>\d\d)(:00)?)?")
 _DAY = 24
 # Thirds of an hour are typed with two decimals.
 _ROUNDING_OF_TIMES = 0.011
 
 
-def read_labels(sheet: Sheet, are_periods: bool) -> float | None:
+def read_labels(sheet: Sheet, axis: TimeAxis | None, are_periods: bool) -> float | None:
     """Check the labels, and return the hours from row to row if they tell them. Scenarios have no order."""
+    headings = list(map(key, sheet.header.cells))
+    for column, heading in enumerate(headings):
+        _check_for_sums(sheet, column, heading in LABELS, is_timed=axis is not None and column == axis.column)
+    if not are_periods:
+        return None
     spacing = None
-    for column, heading in enumerate(map(key, sheet.header.cells)):
-        if heading in LABELS:
-            _refuse_sums(sheet, column)
-        if are_periods and heading in (*_TIMES, "period"):
+    for column, heading in enumerate(headings):
+        if heading in (*_TIMES, "period"):
             step = _equal_step(sheet, column)
             spacing = step if heading in _TIMES and step is not None else spacing
-        if are_periods and heading == "hours":
+        if heading == "hours":
             _warn_of_counted_hours(sheet, column)
+    if "hours" in headings:  # each row then states its own length
+        return spacing
+    if axis is not None:
+        return hours_apart(sheet, axis)
+    if spacing is None:
+        _warn_of_unknown_times(sheet, headings)
     return spacing
 
 
-def _refuse_sums(sheet: Sheet, column: int) -> None:
-    last = sheet.rows[-1]
-    has_numbers = len(sheet.rows) > 1 and _TIME.fullmatch(sheet.text(sheet.rows[0], column))
-    if has_numbers and key(sheet.text(last, column)) in _SUMS:
-        raise sheet.error(last, f"'{sheet.text(last, column)}' seems to sum up the other rows: remove it", column)
+def _check_for_sums(sheet: Sheet, column: int, is_label: bool, is_timed: bool) -> None:
+    """Among numbers or times, a word such as Total cannot be a name."""
+    sums = [row for row in sheet.rows if key(row.cells[column]) in _MEANS or is_total(row.cells[column])]
+    if not 0 < len(sums) < len(sheet.rows):
+        return
+    error = total_error(sheet, sums[0], column)
+    first = next(row for row in sheet.rows if row not in sums)
+    if is_timed or (is_label and _TIME.fullmatch(sheet.text(first, column))):
+        raise error
+    if is_total(sums[0].cells[column]):
+        warnings.warn(str(error), stacklevel=2)
+
+
+def _warn_of_unknown_times(sheet: Sheet, headings: list[str]) -> None:
+    for column in (column for column, heading in enumerate(headings) if heading in _TIMES and len(sheet.rows) > 1):
+        texts = [sheet.text(row, column) for row in sheet.rows]
+        unknown = [(row, text) for row, text in zip(sheet.rows, texts, strict=True) if not _TIME.fullmatch(text)]
+        if unknown and (len(unknown) < len(texts) or _LIKE_A_TIME.search(texts[0])):
+            row, text = unknown[0]
+            remark = f"'{clipped(text)}' is not understood as a time. Each row counts as one period"
+            warnings.warn(str(sheet.error(row, remark, column)), stacklevel=2)
 
 
 def _equal_step(sheet: Sheet, column: int) -> float | None:

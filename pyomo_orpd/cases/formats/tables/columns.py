@@ -1,12 +1,12 @@
 """The columns that the tables of a dispatch share: headings, names and sizes."""
 
 import re
-import warnings
 from collections.abc import Collection, Mapping
 
 from pyomo_orpd.cases.extras import comparable
+from pyomo_orpd.cases.formats.tables.grids import Row, clipped
 from pyomo_orpd.cases.formats.tables.problems import Problems
-from pyomo_orpd.cases.formats.tables.sheets import Row, Sheet, key, unescaped
+from pyomo_orpd.cases.formats.tables.sheets import Sheet, key, unescaped
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.errors import InputError, listing, suggestion
 
@@ -14,7 +14,7 @@ NUMERIC = re.compile(r"[-+\d.,eE ]+")
 
 
 def find_columns(sheet: Sheet, known: list[str], required: Collection[str]) -> dict[str, int]:
-    """The position of each known heading. An unknown column of numbers is refused, and one of text ignored."""
+    """The position of each known heading. An unknown column of numbers is refused, and one of text is left unused."""
     names, header = {key(name): name for name in known}, sheet.header
     columns: dict[str, int] = {}
     for position, cell in enumerate(header.cells):
@@ -24,12 +24,9 @@ def find_columns(sheet: Sheet, known: list[str], required: Collection[str]) -> d
             raise sheet.error(header, f"the column '{name}' appears twice")
         if name is not None:
             columns[name] = position
-        elif not filled or (cell == "" and position == 0):  # empty, or a spreadsheet's row numbers
-            continue
-        elif all(NUMERIC.fullmatch(text) for text in filled):
-            raise InputError(f"{sheet.error(header, f'unknown column {cell!r}')} {suggestion(str(cell), known)}")
-        else:
-            warnings.warn(f"{sheet.place}: the column '{cell}' is not used.", stacklevel=2)
+        elif filled and (position, cell) != (0, "") and all(NUMERIC.fullmatch(text) for text in filled):
+            raise InputError(f"{sheet.error(header, f'unknown column {cell!r}')} {suggestion(clipped(cell), known)}")
+    sheet.use_row_labels()
     if missing := [name for name in required if name not in columns]:
         raise sheet.error(header, f"no column is headed {listing(missing)}")
     return columns
@@ -41,12 +38,24 @@ def name_key(name: str) -> str:
 
 
 def is_total(cell: object) -> bool:
-    return key(cell) in ("total", "totals", "sum")
+    return key(cell) in ("total", "totals", "sum", "grandtotal", "subtotal", "totalload", "totaldemand")
+
+
+def refuse_totals(sheet: Sheet) -> None:
+    """Refuse a row that says that it sums up the others."""
+    for column in range(len(sheet.header.cells)):
+        totals = [row for row in sheet.rows if isinstance(cell := row.cells[column], str) and is_total(cell)]
+        if 0 < len(totals) < len(sheet.rows):
+            raise total_error(sheet, totals[0], column)
+
+
+def total_error(sheet: Sheet, row: Row, column: int) -> InputError:
+    return sheet.error(row, f"'{row.cells[column]}' seems to sum up the other rows: remove it", column)
 
 
 def new_name(sheet: Sheet, row: Row, column: int, taken: Collection[str]) -> str:
     """The name in a cell, whose `name_key` must not be taken."""
-    name = unescaped(sheet.text(row, column))
+    name = unescaped(sheet.take_text(row, column))
     if not name:
         raise sheet.error(row, "the cell is empty", column)
     if name_key(name) in taken:
@@ -58,7 +67,7 @@ def new_name(sheet: Sheet, row: Row, column: int, taken: Collection[str]) -> str
 
 def unit_key(sheet: Sheet, row: Row, column: int, units: Collection[str]) -> str:
     """The `name_key` of the unit that a cell names."""
-    name = sheet.text(row, column)
+    name = sheet.take_text(row, column)
     if name_key(name) not in units and name.isdecimal() and name_key(f"G{name}") in units:
         return name_key(f"G{name}")
     if name_key(name) not in units:

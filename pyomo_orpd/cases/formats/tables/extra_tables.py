@@ -27,11 +27,12 @@ from pyomo_orpd.cases.formats.tables.columns import (
     unit_key,
 )  # fmt: skip
 from pyomo_orpd.cases.formats.tables.fields import read_fields, set_scale
+from pyomo_orpd.cases.formats.tables.grids import Row
 from pyomo_orpd.cases.formats.tables.headings import meaning
 from pyomo_orpd.cases.formats.tables.hours import hour_rows
 from pyomo_orpd.cases.formats.tables.measures import split_heading
 from pyomo_orpd.cases.formats.tables.problems import Problems
-from pyomo_orpd.cases.formats.tables.sheets import Row, Sheet, key, unescaped
+from pyomo_orpd.cases.formats.tables.sheets import Sheet, key, unescaped
 from pyomo_orpd.cases.units import Fuel, Renewable, Shedding, Storage, System, Unit
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.errors import listing
@@ -74,7 +75,7 @@ def add_fuels(sheet: Sheet, units: dict[str, Unit]) -> None:
     for row in sheet.rows:
         with problems.noted():
             given = row_table(sheet, row, columns, FUEL_FIELDS)
-            fuel = fuel_from(unescaped(sheet.text(row, columns["fuel"])), given)
+            fuel = fuel_from(unescaped(sheet.take_text(row, columns["fuel"])), given)
             found.setdefault(unit_key(sheet, row, columns["unit"], units), []).append((fuel, given))
     problems.raise_any()
     for name, fuels in found.items():
@@ -145,12 +146,9 @@ def _read_availability(sheet: Sheet, plants: list[str], hours: int) -> dict[str,
             raise sheet.error(header, f"the column '{name}' appears twice")
         if name is not None:
             columns[name] = position
-        elif not filled or (cell == "" and position == 0):  # empty, or a spreadsheet's row numbers
-            continue
-        elif all(map(NUMERIC.fullmatch, filled)):
+        elif filled and (position, cell) != (0, "") and all(map(NUMERIC.fullmatch, filled)):
             raise sheet.error(header, f"'{cell}' is not in the table of renewables")
-        else:
-            warnings.warn(f"{sheet.place}: the column '{cell}' is not used.", stacklevel=2)
+    sheet.use_row_labels()
     if missing := [name for name in ("hour", *plants) if name not in columns]:
         raise sheet.error(header, f"no column is headed {listing(missing)}")
     rows = hour_rows(sheet, columns["hour"], hours)

@@ -5,10 +5,11 @@ import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 
+from pyomo_orpd.cases.formats.tables.grids import clipped
 from pyomo_orpd.cases.formats.tables.headings import follows_template, letter, meaning
-from pyomo_orpd.cases.formats.tables.layout import is_number
 from pyomo_orpd.cases.formats.tables.likely_order import reading_of_letters, reading_of_numbers
 from pyomo_orpd.cases.formats.tables.measures import POWER_EXPONENTS, cost_term, currency, factor, mw_in, split_heading
+from pyomo_orpd.cases.formats.tables.numerals import is_number
 from pyomo_orpd.cases.formats.tables.problems import Problems
 from pyomo_orpd.cases.formats.tables.sheets import Sheet, key
 from pyomo_orpd.errors import InputError, listing, suggestion
@@ -75,10 +76,10 @@ def _by_headings(sheet: Sheet, known: Sequence[str]) -> dict[str, int]:
         if is_template:
             may_be_remarks = key(sheet.header.cells[position]) != key(field) or field in _MAY_HEAD_REMARKS
         else:
-            may_be_remarks = rank > 0 and field not in ("unit", "hour")
+            may_be_remarks = rank > 0 and field not in ("unit", "hour", "bus")
         if may_be_remarks and _holds_remarks(sheet, position):
             continue  # such as text under the heading "Cost"
-        if ranks.setdefault(field, rank) == rank and field in columns:
+        if ranks.setdefault(field, rank) == rank and field in columns and field != "bus":
             raise sheet.error(sheet.header, f"the column '{field}' appears twice")
         columns.setdefault(field, position)
     if "unit" in known and "unit" not in columns and 0 not in columns.values() and _starts_with_names(sheet, known):
@@ -118,23 +119,26 @@ def _as_confirmed(sheet: Sheet, known: Sequence[str], confirmed: Sequence[str]) 
 
 
 def _accepted(sheet: Sheet, columns: dict[str, int], known: Sequence[str], required: Collection[str]) -> dict[str, int]:
-    """Refuse a missing or misspelt heading and a unit that cannot be converted. Warn of the other columns."""
+    """Refuse a missing or misspelt heading and a unit that cannot be converted."""
     problems, header = Problems(), sheet.header
-    absent = {key(field): field for field in known if field not in columns and field != "ramp"}
+    absent = {key(field): field for field in known if field not in (*columns, "ramp", "bus")}
     missing = [field for field in required if field not in columns]
     unused = []
+    has_labels = bool(columns.keys() & {"unit", "hour"})
+    if has_labels:
+        sheet.use_row_labels()
     for k in filled_columns(sheet):
         heading = str(header.cells[k])
-        is_row_number = (k, heading) == (0, "") and bool(columns.keys() & {"unit", "hour"})
+        is_row_number = (k, heading) == (0, "") and has_labels
         if k in columns.values() or is_row_number or all(row.cells[k] == "" for row in sheet.rows):
             continue
-        close = difflib.get_close_matches(key(split_heading(heading)[0]), absent, 1, _MISSPELLING)
+        close = difflib.get_close_matches(clipped(key(split_heading(heading)[0])), absent, 1, _MISSPELLING)
         if close and _holds_only_numbers(sheet, k):
             cause = sheet.error(header, f"unknown column {heading!r}")
             problems.add(InputError(f"{cause} Did you mean '{absent[close[0]]}'? If not, rename or remove it."))
             missing = [field for field in missing if field != absent[close[0]]]
         else:
-            unused.append(f"'{heading}'" if heading else f"number {k + 1}")
+            unused.append(sheet.column_name(k))
     if missing:
         others = f". These columns are not recognised: {listing(unused)}" if unused else ""
         advice = ". Rename them, or name all columns in order with --columns" if unused and "pmax" in required else ""
@@ -146,9 +150,6 @@ def _accepted(sheet: Sheet, columns: dict[str, int], known: Sequence[str], requi
     if len(signs := {currency(measure) or "" for k in columns.values() for measure in _measures(sheet, k)} - {""}) > 1:
         remark = f"the currencies {listing(sorted(signs))} are added up as they stand"
         warnings.warn(str(sheet.error(header, remark)), stacklevel=2)
-    if unused:
-        subject = f"the column {unused[0]} is" if len(unused) == 1 else f"the columns {listing(unused, 100)} are"
-        warnings.warn(f"{sheet.place}: {subject} not used.", stacklevel=2)
     return columns
 
 
@@ -160,7 +161,7 @@ def _measures(sheet: Sheet, column: int) -> list[str]:
 
 def set_scale(sheet: Sheet, column: int, field: str) -> None:
     """Make the sheet give a column's numbers in our unit for the field."""
-    if field in ("unit", "fuel"):
+    if field in ("unit", "fuel", "bus"):
         return
     measures = _measures(sheet, column)
     heading = str(sheet.header.cells[column])
@@ -187,8 +188,10 @@ def set_scale(sheet: Sheet, column: int, field: str) -> None:
         raise sheet.error(sheet.header, f"the units {' and '.join(measures)} contradict each other", column)
     if field in POWER_EXPONENTS:
         sheet.powers[column] = next(filter(None, map(mw_in, measures)), None)
-    if field.endswith("efficiency") and max(numbers_by_column(sheet, [column]).get(column, [0])) <= 1:
-        return  # shares, even if the heading says %
+    if field.endswith("efficiency"):
+        sheet.hundred_percent[column] = 1.0
+        if max(numbers_by_column(sheet, [column]).get(column, [0])) <= 1:
+            return  # shares, even if the heading says %
     sheet.scales[column] = scales.pop() if scales else 1.0
 
 
@@ -243,8 +246,11 @@ def _request_to_confirm(sheet: Sheet, columns: Mapping[str, int], letters: Mappi
         )
         return sheet.error(sheet.header, f"{cause}. {advice}. {_OWN_NAMES}")
     names = ",".join(reading.get(k, SKIP) for k in positions)
-    first = ", ".join(f"{field} = {sheet.text(sheet.rows[0], k)}" for k, field in sorted(likely.items()))
-    outcome = f"the first unit has {first}" if likely else "they are not used"
+    # Zeros would hide two columns that are swapped.
+    fullest = max(range(len(sheet.rows)), key=lambda row: sum(numbers[k][row] != 0 for k in likely), default=0)
+    example = ", ".join(f"{field} = {sheet.text(sheet.rows[fullest], k)}" for k, field in sorted(likely.items()))
+    unit = f"unit {fullest + 1}" if fullest else "the first unit"
+    outcome = f"{unit} has {example}" if likely else "they are not used"
     return sheet.error(
         sheet.header,
         f"{cause}. In the likely reading, {outcome}. If that is right, confirm it with "

@@ -2,21 +2,29 @@
 
 import difflib
 import re
-import warnings
-from collections.abc import Callable, Collection, Mapping
-from functools import partial
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+from pyomo_orpd.cases.formats.ledger import Ledger
+from pyomo_orpd.cases.formats.tables.grids import Grid
 from pyomo_orpd.cases.formats.tables.headings import names_of
-from pyomo_orpd.cases.formats.tables.layout import Grid, Recogniser, by_fields, count_recognised, csv_grid, is_number
-from pyomo_orpd.cases.formats.tables.sheets import count_headings, key, read_workbook
+from pyomo_orpd.cases.formats.tables.inventory import (
+    MOST_OPENED,
+    Item,
+    file_item,
+    folder_items,
+    is_csv,
+    table_files,
+    workbook_items,
+)
+from pyomo_orpd.cases.formats.tables.layout import by_fields, count_recognised, item_grid
+from pyomo_orpd.cases.formats.tables.numerals import is_number
+from pyomo_orpd.cases.formats.tables.sheets import count_headings, key
 from pyomo_orpd.errors import InputError, listing
 
 Headings = Mapping[str, Collection[str]]
 """The known headings of each table, by the table's name."""
-Opener = Callable[[Recogniser], Grid]
-"""Reads one table. A CSV file needs the headings to find its delimiter."""
 
 _OTHER_NAMES = {
     "units": ("unit", "unit data", "units data", "generators", "generator", "generator data", "generators data", "gen",
@@ -36,54 +44,50 @@ _LOOSE_NAMES = {
                "loss coefficient", "loss coeff", "loss data", "transmission losses", "transmission loss", "Kron"),
 }  # fmt: skip
 _PAIR = ("renewables", "availability")
-_OTHER_SUFFIXES = (".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".mat", ".npy", ".parquet")
 # A title that is this similar to a missing table's name, on difflib's scale of 0 to 1, is taken for a misspelling.
 _MISSPELLING = 0.7
 _START = "'pyomo-orpd template ed6 mine.xlsx' writes tables to start from."
 
 
-def table_files(folder: Path) -> list[Path]:
-    """The CSV files of a folder."""
-    return sorted(file for file in folder.iterdir() if file.suffix.lower() == ".csv" and not _is_hidden(file))
-
-
-def find_sheets(path: Path, tables: Headings, extras: Headings) -> dict[str, Opener]:
-    """Each table that a folder, a workbook or one CSV file holds. It warns of whatever else may be a table.
+def find_sheets(path: Path, tables: Headings, extras: Headings, ledger: Ledger) -> dict[str, Item]:
+    """Each table that a folder, a workbook or one CSV file holds. All that may be a table is entered in the ledger.
 
     Users keep notes of their own under the names of the `extras`, so these count only with most of their headings.
     """
-    if not path.is_dir() and path.suffix.lower() in (".csv", ".tsv"):
-        _require_units_in(csv_grid(path, by_fields([*tables["units"], *tables["demand"]])), tables)
-        _warn_of_neighbours(path, [*tables, *extras])
-        return {"units": partial(csv_grid, path)}
-    found: dict[str, Any] = {file.name: file for file in table_files(path)} if path.is_dir() else read_workbook(path)
-
-    def grid(title: str, recognise: Recogniser) -> Grid:
-        return csv_grid(found[title], recognise) if path.is_dir() else Grid(f"{path}, sheet '{title}'", found[title])
-
+    if is_csv(path):
+        _require_units_in(item := file_item(path, ledger), tables)
+        _offer_neighbours(path, [*tables, *extras], ledger)
+        return {"units": item}
+    if path.is_dir():
+        names = {key(name) for table in (*tables, *extras) for name in _names_of(table)}
+        items = folder_items(path, ledger, lambda name: key(name) in names)
+    else:
+        items = workbook_items(path, ledger)
+    found = {item.name: item for item in items if item.rows or item.file.suffix.lower() == ".csv"}
     titles = _match_titles(list(found), tables, path)
     if _follows_template(found):
         for table, title in list(titles.items()):
-            if _title_key(title) != table and _holds_notes(grid(title, by_fields(tables[table]))):
+            if _title_key(title) != table and _holds_notes(item_grid(found[title], by_fields(tables[table]))):
                 del titles[table]
     extra_titles, advice = _match_extras(found, extras, path)
     titles |= extra_titles
-    titles |= _match_contents([title for title, rows in found.items() if rows], titles, tables, grid)
+    titles |= _match_contents(found, titles, tables)
     _refuse_misspellings([title for title in found if title not in titles.values()], titles, tables, path)
-    tables = {**tables, **extras}
-    unread = [title for title, rows in found.items() if title not in titles.values() and rows]
-    if path.is_dir():
-        others = [file for file in path.iterdir() if file.name not in found]
-        unread += sorted(file.name for file in others if _may_be_a_table(file, tables))
     if "units" not in titles:
         missing = "units.csv" if path.is_dir() else "sheet 'units'"
-        held = f" It has {listing(map(repr, [*titles.values(), *unread]))}." if titles or unread else ""
+        held = f" It has {listing(repr(item.name) for item in items)}." if items else ""
         raise InputError(f"{path}: there is no {missing}.{held} Give that name to the table of generators. {_START}")
-    if unread:
-        names = [f"{table}.csv" if path.is_dir() else table for table in tables]
-        remarks = [f"{path}: nothing is read from {', '.join(map(repr, unread))}.", *advice]
-        warnings.warn(" ".join([*remarks, f"The tables that are read are {', '.join(names)}."]), stacklevel=2)
-    return {table: partial(grid, title) for table, title in titles.items()}
+    known = (f"{table}.csv" if path.is_dir() else table for table in (*tables, *extras))
+    ledger.advice += [*advice, f"The tables that are read are {', '.join(known)}"]
+    return {table: found[title] for table, title in titles.items()}
+
+
+def _names_of(table: str) -> tuple[str, ...]:
+    return table, *_OTHER_NAMES.get(table, ())
+
+
+def _opening(item: Item, fields: Collection[str]) -> Grid:
+    return item_grid(item, by_fields(fields), whole=False)
 
 
 def _follows_template(titles: Collection[str]) -> bool:
@@ -94,26 +98,32 @@ def _holds_notes(grid: Grid) -> bool:
     return not any(is_number(cell) for row in grid.rows for cell in row.cells)
 
 
-def _match_contents(
-    filled: list[str], titles: Mapping[str, str], tables: Headings, grid: Callable[[str, Recogniser], Grid]
-) -> dict[str, str]:
+def _match_contents(found: Mapping[str, Item], titles: Mapping[str, str], tables: Headings) -> dict[str, str]:
     """The units and the demand under titles such as Sheet1, where just one table has their headings."""
     matched = dict(titles)
     for table, least in (("units", 3), ("demand", 2)):
-        recognise = by_fields(tables[table])
-        free = [title for title in filled if table not in matched and title not in matched.values()]
-        fitting = [title for title in free if count_recognised(grid(title, recognise).rows, recognise) >= least]
+        free = [title for title in found if table not in matched and title not in matched.values()]
+        fitting = [title for title in free[:MOST_OPENED] if _count_fields(found[title], tables[table]) >= least]
         if len(fitting) == 1:
             matched[table] = fitting[0]
-    if "units" not in matched and len(filled) == 1:
-        _require_units_in(grid(filled[0], by_fields([*tables["units"], *tables["demand"]])), tables)
+    if "units" not in matched and len(found) == 1:
+        (item,) = found.values()
+        _require_units_in(item, tables)
         if not matched:
-            matched["units"] = filled[0]
+            matched["units"] = item.name
     return matched
 
 
-def _require_units_in(grid: Grid, tables: Headings) -> None:
+def _count_fields(item: Item, fields: Collection[str]) -> int:
+    try:
+        return count_recognised(_opening(item, fields).rows, by_fields(fields))
+    except InputError:  # a stranger's file must not stop us; it is named as unread
+        return 0
+
+
+def _require_units_in(item: Item, tables: Headings) -> None:
     """Refuse a lone table that seems to hold something else."""
+    grid = _opening(item, [*tables["units"], *tables["demand"]])
     headings = {key(cell) for row in grid.rows[:5] for cell in row.cells}
     if headings >= {"control", "at", "value"} or headings >= {"hour", "unit", "p"}:
         raise InputError(
@@ -131,52 +141,43 @@ def _require_units_in(grid: Grid, tables: Headings) -> None:
         raise InputError(f"{grid.place} is not a table of units, which has limits and costs in each row. {_START}")
 
 
-def _warn_of_neighbours(path: Path, tables: Collection[str]) -> None:
-    names = {key(name) for table in tables for name in (table, *_OTHER_NAMES.get(table, ())) if table != "units"}
-    others = [file.name for file in table_files(path.parent) if _title_key(file.name) in names and file != path]
-    if others:
-        warnings.warn(f"{path}: only this file is read. To use {listing(others)} too, name their folder.", stacklevel=2)
-
-
-def _is_hidden(file: Path) -> bool:
-    """Whether a file is hidden, or is the lock file of a spreadsheet program."""
-    return file.name.startswith((".", "~"))
-
-
-def _may_be_a_table(file: Path, tables: Headings) -> bool:
-    """Whether a file looks like a table, by its type or by a name such as losses.json."""
-    if _is_hidden(file):
-        return False
-    names = {*tables, *(key(name) for others in _OTHER_NAMES.values() for name in others)}
-    return file.suffix.lower() in _OTHER_SUFFIXES or key(file.name.split(".")[0]) in names
+def _offer_neighbours(path: Path, tables: Collection[str], ledger: Ledger) -> None:
+    """The files beside a lone table of units that are named like another table, such as losses.csv or ed6_load.csv."""
+    others = [table for table in tables if table != "units"]
+    names = {key(name) for table in others for name in (*_names_of(table), *_LOOSE_NAMES.get(table, ()))}
+    with suppress(InputError):  # a file may be readable in a folder that cannot be listed
+        for file in table_files(path.parent):
+            if names & {key(file.stem), *(key(word) for word in re.split(r"[\W_]", file.stem) if len(word) > 1)}:
+                file_item(file, ledger)
+    ledger.advice.append("Only the file that you name is read. To use several tables, name their folder")
 
 
 def _title_key(title: str) -> str:
     return key(re.sub(r"\.csv$", "", title, flags=re.IGNORECASE))
 
 
-def _match_extras(found: Mapping[str, Any], extras: Headings, path: Path) -> tuple[dict[str, str], list[str]]:
+def _match_extras(found: Mapping[str, Item], extras: Headings, path: Path) -> tuple[dict[str, str], list[str]]:
     """The title that holds each extra table, and advice on each that only has the name of one."""
     titles: dict[str, str] = {}
     advice = []
     for table, headings in extras.items():
-        names = [key(name) for name in (table, *_OTHER_NAMES.get(table, ()))]
-        for title in (title for title in found if _title_key(title) in names and found[title]):
+        names = list(map(key, _names_of(table)))
+        for title in (title for title in found if _title_key(title) in names):
             if not _has_most_headings(found[title], table, headings):
-                advice.append(f"As the table {table}, '{title}' would need the columns {', '.join(headings)}.")
+                advice.append(f"As the table {table}, '{title}' would need the columns {', '.join(headings)}")
             elif titles.setdefault(table, title) != title:
                 raise InputError(f"{path}: both '{titles[table]}' and '{title}' hold the {table}.")
     for table, other in (_PAIR, _PAIR[::-1]):
         if table in titles and other not in titles:
-            advice.append(f"'{titles.pop(table)}' is read only together with the table {other}.")
+            advice.append(f"'{titles.pop(table)}' is read only together with the table {other}")
     return titles, advice
 
 
-def _has_most_headings(content: Any, table: str, headings: Collection[str]) -> bool:
+def _has_most_headings(item: Item, table: str, headings: Collection[str]) -> bool:
     """Synonyms count only for wind and solar: two tables that fit each other are hardly a user's notes."""
     if table in _PAIR:
-        return all(count_headings(content, names_of(heading)) for heading in headings)
-    return 2 * count_headings(content, [key(heading) for heading in headings]) > len(headings)
+        return all(count_headings(item, names_of(heading)) for heading in headings)
+    return 2 * count_headings(item, [key(heading) for heading in headings]) > len(headings)
 
 
 def _match_titles(found: list[str], tables: Headings, path: Path) -> dict[str, str]:

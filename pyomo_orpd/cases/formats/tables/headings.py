@@ -30,6 +30,8 @@ _SYNONYMS = {
     "hour": "hours, hr, h, time, t, period, time period, interval, hour of day, hour ending, timestamp, date time",
     "demand": "load, pd, pload, load demand, power demand, total demand, total load, system load, system demand, "
     "power, mw",
+    "bus": "bus no, bus number, bus id, bus name, bus i, load bus, busbar, node, node no, node id, node name, load no, "
+    "load id, load name, substation, feeder, area, zone, region, location, site, city, customer, consumer",
     "low": "lower, from, start, min, lower limit, lower bound, zone min, zone low, pmin",
     "high": "upper, to, end, max, upper limit, upper bound, zone max, zone high, pmax",
 }

@@ -1,38 +1,46 @@
 """The hours of a table: numbers from 0 or from 1, or clock times."""
 
-import datetime
 import re
-from contextlib import suppress
+import warnings
 from itertools import pairwise
 
+from pyomo_orpd.cases.formats.tables.columns import refuse_totals
+from pyomo_orpd.cases.formats.tables.grids import Row, clipped
 from pyomo_orpd.cases.formats.tables.problems import Problems
-from pyomo_orpd.cases.formats.tables.sheets import Row, Sheet
+from pyomo_orpd.cases.formats.tables.sheets import Sheet
+from pyomo_orpd.cases.formats.tables.time_stamps import MINUTES_IN_DAY, Time, clock_time, hours_apart, steps, time_axis
 from pyomo_orpd.errors import listing
 
 _LABELLED = re.compile(r"(?:hour|hr|h|t)[ _]?(\d{1,6})|(\d{1,6}) ?h", re.IGNORECASE)
-_TIME = r"(\d\d?)(?:[:h](\d\d)(?::00)?)? ?(?:([ap])\.?m\.?)?"
-_CLOCK = re.compile(rf"(?:\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}[ T])?{_TIME}(?: ?(?:-|\u2013|to) ?{_TIME})?", re.IGNORECASE)
-_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::00)?")
-_MINUTES_IN_DAY = 24 * 60
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def hour_rows(sheet: Sheet, column: int | None, hours: int | None = None) -> list[Row]:
     """One row for each hour, in order. `hours` is their number, if the demand has settled it."""
     if not sheet.rows:
         raise sheet.error(sheet.header, "no hour follows the headings")
-    if column is not None:
-        if _clock(sheet.rows[0].cells[column]) is None and _minutes(sheet.rows[0].cells[column]) is None:
-            return _numbered_rows(sheet, column, hours or len(sheet.rows))
+    rows = sheet.rows
+    if column is None:
+        refuse_totals(sheet)
+    elif _time(rows[0].cells[column]) is None:
+        rows = _numbered_rows(sheet, column, hours or len(rows))
+    else:
         _require_hourly_steps(sheet, column)
-    if hours and len(sheet.rows) != hours:
-        raise sheet.error(sheet.header, f"the demand has {hours} hours, but this table has {len(sheet.rows)}")
-    return sheet.rows
+    if hours and len(rows) != hours:
+        raise sheet.error(sheet.header, f"the demand has {hours} hours, but this table has {len(rows)}")
+    _warn_of_other_steps(sheet.with_rows(rows))
+    return rows
 
 
 def first_hour(sheet: Sheet, column: int) -> float:
     """The hour at which a table starts, once `hour_rows` has accepted it."""
-    minutes = _minutes(sheet.rows[0].cells[column])
-    return min(_number(sheet, row, column) for row in sheet.rows) if minutes is None else minutes / 60
+    if (time := _time(sheet.rows[0].cells[column])) is None:
+        return min(_number(sheet, row, column) for row in sheet.rows)
+    return round(time.minutes) % MINUTES_IN_DAY / 60
+
+
+def _time(cell: object) -> Time | None:
+    return None if _LABELLED.fullmatch(str(cell)) else clock_time(cell)
 
 
 def _numbered_rows(sheet: Sheet, column: int, hours: int) -> list[Row]:
@@ -58,62 +66,31 @@ def _numbered_rows(sheet: Sheet, column: int, hours: int) -> list[Row]:
 
 
 def _number(sheet: Sheet, row: Row, column: int) -> float:
-    label = _LABELLED.fullmatch(sheet.text(row, column))
+    label = _LABELLED.fullmatch(sheet.take_text(row, column))
     return float(label[1] or label[2]) if label else sheet.number(row, column)
 
 
 def _require_hourly_steps(sheet: Sheet, column: int) -> None:
-    problems, times = Problems(), []
+    problems, timed = Problems(), []
     for row in sheet.rows:
-        if (minutes := _minutes(row.cells[column])) is None:
-            cause = (
-                "does not span one hour" if _clock(row.cells[column]) else "is not a clock time, as the first hour is"
-            )
-            problems.add(sheet.error(row, f"'{row.cells[column]}' {cause}", column))
+        sheet.use(row, column)
+        time = clock_time(row.cells[column])
+        if time is None or round(time.span or 60) not in (59, 60):
+            cause = "does not span one hour" if time else "is not a clock time, as the first hour is"
+            problems.add(sheet.error(row, f"'{clipped(row.cells[column])}' {cause}", column))
         else:
-            times.append((minutes, row))
+            timed.append((row, time))
     problems.raise_any()
-    for (earlier, before), (later, row) in pairwise(times):
-        start, end = _dated(before.cells[column]), _dated(row.cells[column])
-        step = round((end - start).total_seconds() / 60) if start and end else (later - earlier) % _MINUTES_IN_DAY
-        if step != 60:
+    for ((before, _), (row, time)), step in zip(pairwise(timed), steps([time for _, time in timed]), strict=True):
+        # Other dates can be read in several ways, so a jump in them gets only a warning.
+        if (step if _ISO_DATE.fullmatch(time.day) and time.minutes < MINUTES_IN_DAY else step % MINUTES_IN_DAY) != 60:
             cause = f"{row.cells[column]} is not one hour after {before.cells[column]}: give one row for each hour"
             problems.add(sheet.error(row, cause, column))
     problems.raise_any()
 
 
-def _dated(cell: object) -> datetime.datetime | None:
-    """A workbook's date and time, or one that is written as 2024-01-31 08:00."""
-    if isinstance(cell, str) and _ISO_TIME.fullmatch(cell):
-        with suppress(ValueError):
-            return datetime.datetime.fromisoformat(cell)
-    return cell if isinstance(cell, datetime.datetime) else None
-
-
-def _minutes(cell: object) -> int | None:
-    """The minutes from midnight to a clock time, or to the start of one hour such as 08:00-09:00."""
-    if isinstance(cell, datetime.time | datetime.datetime):
-        return round(60 * cell.hour + cell.minute + cell.second / 60) % _MINUTES_IN_DAY
-    if isinstance(cell, datetime.timedelta):
-        return round(cell.total_seconds() / 60) % _MINUTES_IN_DAY
-    if (clock := _clock(cell)) is None:
-        return None
-    start = _clock_minutes(*clock.groups()[:3])
-    if clock[4] is None:
-        return start
-    end = _clock_minutes(*clock.groups()[3:])
-    if (end - start) % (_MINUTES_IN_DAY // 2) not in (59, 60):
-        return None
-    # In "1-2 PM", only the end tells the half of the day.
-    is_other_half = clock[6] and not clock[3] and (end - start) % _MINUTES_IN_DAY > 60
-    return (start + _MINUTES_IN_DAY // 2) % _MINUTES_IN_DAY if is_other_half else start
-
-
-def _clock(cell: object) -> re.Match[str] | None:
-    clock = _CLOCK.fullmatch(cell) if isinstance(cell, str) and not cell.isdecimal() else None
-    return clock if clock and int(clock[1]) <= 24 and int(clock[2] or 0) <= 59 else None
-
-
-def _clock_minutes(hours: str, minutes: str | None, half: str | None) -> int:
-    hour = int(hours) % 12 + (12 if half.lower() == "p" else 0) if half else int(hours)
-    return (60 * hour + int(minutes or 0)) % _MINUTES_IN_DAY
+def _warn_of_other_steps(sheet: Sheet) -> None:
+    """Times under any heading can show that the rows are not hours."""
+    if (axis := time_axis(sheet)) and (apart := hours_apart(sheet, axis)) not in (None, 1):
+        remark = f"the rows are {apart:g} h apart, but each counts as 1 h. Give one row for each hour"
+        warnings.warn(str(sheet.error(sheet.header, remark, axis.column)), stacklevel=2)

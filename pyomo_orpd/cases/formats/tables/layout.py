@@ -3,37 +3,31 @@
 import re
 import warnings
 from collections.abc import Callable, Collection, Iterable
-from itertools import zip_longest
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pyomo_orpd.cases.formats.disk import read_text
+from pyomo_orpd.cases.formats.tables.grids import (
+    Grid,
+    Row,
+    csv_rows,
+    filled_rows,
+    grid_without_comments,
+    is_comment,
+    of_equal_width,
+    opening_rows,
+)
 from pyomo_orpd.cases.formats.tables.headings import follows_template, recognised
-from pyomo_orpd.cases.formats.tables.numerals import numeral_of
-from pyomo_orpd.cases.formats.tables.sheets import MAX_CELLS, Row, Sheet, decimal_mark, headed_sheet, key, split_rows
+from pyomo_orpd.cases.formats.tables.inventory import Item
+from pyomo_orpd.cases.formats.tables.numerals import is_number
+from pyomo_orpd.cases.formats.tables.sheets import Sheet, decimal_mark, headed_sheet, key
 from pyomo_orpd.errors import InputError
 
 _OPENING_ROWS = 20
-_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _OTHER_MEASURE = re.compile(r"\b(?:[kg]wh?|p\.?u|per.unit)\b", re.IGNORECASE)
 _ABOVE_NAMES = ("", "unit", "units", "name", "no", "id", "text")  # what a row of units has in the column of names
 
 Recogniser = Callable[[Any], str | None]
 """Gives what a cell means as a heading, if anything."""
-
-
-class Grid(NamedTuple):
-    """The rows of a file or sheet, before any of them is taken for the header."""
-
-    place: str
-    rows: list[Row]
-    delimiter: str = ""
-
-
-def is_number(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return len(cell) < 100 and bool(_NUMBER.fullmatch(numeral_of(cell)))
-    return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
 def by_fields(fields: Collection[str]) -> Recogniser:
@@ -49,13 +43,21 @@ def _distinct(cells: Iterable[Any], recognise: Recogniser) -> int:
     return len({recognise(cell) for cell in cells} - {None})
 
 
-def csv_grid(path: Path, recognise: Recogniser) -> Grid:
-    """A CSV file, split at the delimiter that shows the most headings, or else the most numbers."""
-    text = read_text(path)
-    opening = "\n".join(text[:200_000].split("\n")[: 5 * _OPENING_ROWS])
+def item_grid(item: Item, recognise: Recogniser, whole: bool = True) -> Grid:
+    """The rows of a sheet or of a CSV file. Unless `whole`, the first ones are enough."""
+    if item.rows is not None:
+        return grid_without_comments(item.ledger, item.rows)
+    text = read_text(item.file)
+    delimiter = _delimiter(text, recognise)
+    rows = csv_rows(text, delimiter, item.file) if whole else opening_rows(text, delimiter)
+    return grid_without_comments(item.ledger, rows, delimiter)
+
+
+def _delimiter(text: str, recognise: Recogniser) -> str:
+    """The one that shows the most headings, or else the most numbers."""
 
     def merit(delimiter: str) -> tuple[int, int]:
-        rows = split_rows(opening, delimiter, path, strict=False)[:_OPENING_ROWS]
+        rows = [row for row in opening_rows(text, delimiter) if not is_comment(row)][:_OPENING_ROWS]
         numbers = len([cell for row in rows for cell in row.cells if is_number(cell)])
         # A title, or a heading of several words, also falls apart at its spaces.
         has_data = any(len(row.cells) > 1 and any(map(is_number, row.cells)) for row in rows)
@@ -64,10 +66,8 @@ def csv_grid(path: Path, recognise: Recogniser) -> Grid:
         return max(headings, 1), numbers
 
     merits = {delimiter: merit(delimiter) for delimiter in ";\t|, "}
-    delimiter = max(merits, key=merits.__getitem__)
-    if len(set(merits.values())) == 1:  # a single column
-        delimiter = ","
-    return Grid(str(path), split_rows(text, delimiter, path, strict=True), delimiter)
+    is_single_column = len(set(merits.values())) == 1
+    return "," if is_single_column else max(merits, key=merits.__getitem__)
 
 
 def under_headings(grid: Grid, recognise: Recogniser) -> Sheet:
@@ -75,7 +75,7 @@ def under_headings(grid: Grid, recognise: Recogniser) -> Sheet:
     opening = grid.rows[:_OPENING_ROWS]
     candidates = [row for row in opening if follows_template(row.cells)] or opening
     headings = {key(cell) for row in candidates for cell in row.cells if recognise(cell)}
-    sheet = headed_sheet(grid.place, grid.rows, headings - {""}, grid.delimiter)
+    sheet = headed_sheet(grid, headings - {""})
     for title in (row for row in grid.rows[:_OPENING_ROWS] if row.line < sheet.header.line):
         if measure := _OTHER_MEASURE.search(" ".join(map(str, title.cells))):
             remark = f"'{measure[0]}' in a title converts nothing: state units in the headings, or in a row below them"
@@ -88,25 +88,16 @@ def without_headings(grid: Grid) -> Sheet:
     start = next((k for k, row in enumerate(grid.rows) if any(map(is_number, row.cells))), None)
     if start is None:
         raise InputError(f"{grid.place}: the table {'holds no numbers' if grid.rows else 'is empty'}.")
-    rows = _of_equal_width(grid.rows, grid.place)
+    rows = of_equal_width(grid.rows, grid.place)
     blank = Row(rows[start].line, [""] * len(rows[start].cells))
     header = min(rows[:start], key=lambda row: row.cells.count(""), default=blank)
-    sheet = Sheet(grid.place, header, rows[start:], grid.delimiter)
+    sheet = Sheet(grid, header, rows[start:])
     if start > 1 and rows[start - 2] is header:
         sheet.measures = rows[start - 1]
-    for title in rows[:start]:
-        if title is not header and title is not sheet.measures:
-            warnings.warn(str(sheet.error(title, "this text is not used")), stacklevel=2)
+        grid.use(sheet.measures)
     # No column is known to hold names, so the first one is evidence too.
     sheet.decimal = decimal_mark(sheet, first_column=0)
     return sheet
-
-
-def _of_equal_width(rows: list[Row], place: str) -> list[Row]:
-    width = max(len(row.cells) for row in rows)
-    if width * len(rows) > MAX_CELLS:
-        raise InputError(f"{place}: a table of over {MAX_CELLS:,} cells is beyond the limit.")
-    return [Row(row.line, [*row.cells, *[""] * (width - len(row.cells))]) for row in rows]
 
 
 def lies_on_its_side(grid: Grid, recognise: Recogniser) -> bool:
@@ -127,11 +118,7 @@ def arranged(grid: Grid, fields: Collection[str]) -> Sheet:
     recognise = by_fields(fields)
     least_headings = 1 if "demand" in fields else 2
     if lies_on_its_side(grid, recognise):
-        start = next(k for k, row in enumerate(grid.rows) if any(cell != "" for cell in row.cells[1:]))
-        columns = zip_longest(*(row.cells for row in _of_equal_width(grid.rows[start:], grid.place)))
-        rows = [Row(k, list(cells)) for k, cells in enumerate(columns, 1) if any(cell != "" for cell in cells)]
-        sheet = under_headings(grid._replace(rows=rows), recognise)
-        sheet.is_transposed = True
+        sheet = under_headings(_transposed(grid), recognise)
         sheet.decimal = decimal_mark(sheet, first_column=0)
     elif count_recognised(list(filter(_may_be_header, grid.rows[:_OPENING_ROWS])), recognise) >= least_headings:
         sheet = under_headings(grid, recognise)
@@ -142,8 +129,19 @@ def arranged(grid: Grid, fields: Collection[str]) -> Sheet:
     return sheet
 
 
+def _transposed(grid: Grid) -> Grid:
+    """The columns as rows. The new grid accounts for all but the titles and the comments."""
+    start = next(k for k, row in enumerate(grid.rows) if any(cell != "" for cell in row.cells[1:]))
+    grid.offer_rows()
+    grid.use_titles(grid.rows[:start])
+    grid.use(*grid.rows[start:])
+    columns = zip(*(row.cells for row in of_equal_width(grid.rows[start:], grid.place)), strict=True)
+    ledger = grid.ledger.part("table", "transposed", grid.place)
+    return Grid(ledger, list(filled_rows(enumerate(columns, 1))), grid.delimiter, is_transposed=True)
+
+
 def _starts_with_values(sheet: Sheet, recognise: Recogniser) -> bool:
-    return recognise(sheet.header.cells[0]) not in (None, "unit", "hour")
+    return recognise(sheet.header.cells[0]) not in (None, "unit", "hour", "bus")
 
 
 def _may_be_header(row: Row) -> bool:
@@ -158,3 +156,4 @@ def take_measures(sheet: Sheet, recognise: Recogniser) -> None:
     labels = [str(cell) for heading, cell in pairs if recognise(heading) in ("unit", "hour")]
     if all(key(label) in (*_ABOVE_NAMES, "h", "hr", "hour", "hours", "hhmm") for label in labels):
         sheet.measures = sheet.rows.pop(0)
+        sheet.grid.use(sheet.measures)

@@ -57,7 +57,8 @@ def reading_of_numbers(numbers: Numbers) -> dict[int, str]:
 
 
 def _size(values: Sequence[float]) -> float:
-    return median(map(abs, values))
+    """Zeros tell nothing: they stand for a term that a unit lacks."""
+    return median([abs(value) for value in values if value] or [0.0])
 
 
 def _cost_columns(numbers: Numbers) -> list[tuple[int, int, int]]:

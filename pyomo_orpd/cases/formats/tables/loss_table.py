@@ -6,13 +6,16 @@ from collections.abc import Collection, Mapping
 
 from pyomo_orpd.cases.formats.tables.columns import NUMERIC, name_key, unit_key
 from pyomo_orpd.cases.formats.tables.fields import filled_columns
-from pyomo_orpd.cases.formats.tables.layout import Grid, Recogniser, is_number, under_headings, without_headings
+from pyomo_orpd.cases.formats.tables.grids import Grid, Row
+from pyomo_orpd.cases.formats.tables.layout import Recogniser, under_headings, without_headings
 from pyomo_orpd.cases.formats.tables.measures import mw_in
+from pyomo_orpd.cases.formats.tables.numerals import is_number
 from pyomo_orpd.cases.formats.tables.problems import Problems
-from pyomo_orpd.cases.formats.tables.sheets import Row, Sheet, key
+from pyomo_orpd.cases.formats.tables.sheets import Sheet, key
 from pyomo_orpd.cases.units import Losses, Unit
 from pyomo_orpd.errors import InputError, listing
 
+_MOST_OTHER_ROWS = 100  # titles, headings, B0 and B00
 _MOST_LOSS = 0.5  # of the units' whole output; published systems lose under a fifth
 B0_NAMES, B00_NAMES = ("b0", "bo", "b0i", "bi0"), ("b00", "boo")
 _FACTOR = re.compile(r"\bp\.?u\b|per.unit|10\s*[-^\u207b]|e-\d|[x\u00d7*/]\s*[01]|\d[.,]\d", re.IGNORECASE)
@@ -25,6 +28,8 @@ def by_names(units: Collection[Unit]) -> Recogniser:
 
 def loss_sheet(grid: Grid, units: Collection[Unit]) -> tuple[Sheet, bool]:
     """The table, and whether the units' names head its rows and columns."""
+    if len(grid.rows) > 2 * len(units) + _MOST_OTHER_ROWS:
+        raise InputError(f"{grid.place}: the B matrix has {len(grid.rows):,} rows, but there are {len(units)} units.")
     names = {name_key(unit.name) for unit in units}
     texts = ([f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in row.cells] for row in grid.rows)
     counts = [len(names & set(map(name_key, cells))) for cells in texts]
@@ -40,10 +45,12 @@ def read_bare_losses(sheet: Sheet, units: Mapping[str, Unit]) -> Losses:
     ordinals = [str(k) for k in range(1, count + 1)]
     headings = [str(cell) for cell in sheet.header.cells if cell != ""]
     if len(rows) > count and [sheet.text(rows[0], k) for k in positions[-count:]] == ordinals:
+        sheet.grid.use(rows[0])
         rows = rows[1:]
     labels = [sheet.text(row, positions[0]) for row in rows]
     is_labelled = labels[:count] == ordinals or not any(map(is_number, labels))
     if len(positions) == count + 1 and is_labelled:
+        sheet.use_columns(positions[0])
         positions = positions[1:]
     else:
         labels = []
@@ -127,6 +134,7 @@ def read_named_losses(sheet: Sheet, units: Mapping[str, Unit]) -> Losses:
     """The B matrix, with a row and a column for each unit, and the optional rows B0 and B00."""
     header = sheet.header
     name_column = next((k for k, cell in enumerate(header.cells) if key(cell) == "unit"), 0)
+    sheet.use_row_labels()
     data_columns = _loss_data_columns(sheet, name_column, units)
     columns = {unit_key(sheet, header, k, units): k for k in data_columns}
     rows: dict[str, Row] = {}
@@ -153,7 +161,7 @@ def read_named_losses(sheet: Sheet, units: Mapping[str, Unit]) -> Losses:
 
 
 def _loss_data_columns(sheet: Sheet, name_column: int, units: Collection[str]) -> list[int]:
-    """The positions of the columns of coefficients. A column of remarks is left out, with a warning."""
+    """The positions of the columns of coefficients. A column of remarks is left out."""
     header, positions = sheet.header, []
     for k, heading in enumerate(header.cells):
         if heading == "" or k == name_column:
@@ -161,8 +169,6 @@ def _loss_data_columns(sheet: Sheet, name_column: int, units: Collection[str]) -
         names_a_unit = name_key(sheet.text(header, k)) in units
         if names_a_unit or any(NUMERIC.fullmatch(sheet.text(row, k)) for row in sheet.rows):
             positions.append(k)
-        else:
-            warnings.warn(f"{sheet.place}: the column '{heading}' is not used.", stacklevel=2)
     for k in range(name_column + 1, len(header.cells)):
         if header.cells[k] == "" and any(row.cells[k] != "" for row in sheet.rows):
             raise sheet.error(header, f"column {k + 1} holds data, but is not headed by a unit")

@@ -27,6 +27,11 @@ _LOAD = {
     "pd": "pd pdi pl pli pload loadp pdemand demandp activeload realload realpowerload activepowerload activedemand",
     "qd": "qd qdi ql qli qload loadq qdemand demandq reactiveload reactivepowerload reactivedemand",
 }
+_SHUNT = {
+    "gs": "gs gsh gshunt shuntg shuntconductance g",
+    "bs": "bs bsh bshunt shuntb shuntsusceptance b shunt",
+    "qsh": "qsh qshunt qc capacitor",
+}
 _VOLTAGE = "vm v vmag mag voltage voltagemag voltagemagnitude magnitude volt busvoltage"
 _STATUS = "status inservice genstatus brstatus"
 _SYNONYMS = {
@@ -35,9 +40,7 @@ _SYNONYMS = {
         "type": "type bustype code buscode nodetype kind typeofbus",
         **_LOAD,
         **_GENERATION,
-        "gs": "gs gsh gshunt shuntg shuntconductance g",
-        "bs": "bs bsh bshunt shuntb shuntsusceptance b shunt",
-        "qsh": "qsh qshunt qc capacitor",
+        **_SHUNT,
         "injected": "qinj qinjected injected injectedq static qcql",  # the last column of Saadat's busdata
         "vm": _VOLTAGE,
         "va": "va angle ang theta delta deltav del phase phaseangle voltageangle vangle vang δ θ",
@@ -50,9 +53,9 @@ _SYNONYMS = {
     },
     "branch": {
         "from": "from fbus frombus busfrom fromnode frombusno frombusnumber fb nl busnl sendingbus sendingend "
-        "sendingnode sendingendbus startbus bus1",
+        "sendingnode sendingendbus startbus bus1 hvbus primarybus",
         "to": "to tbus tobus busto tonode tobusno tobusnumber tb nr busnr receivingbus receivingend receivingnode "
-        "receivingendbus endbus bus2",
+        "receivingendbus endbus bus2 lvbus secondarybus",
         "r": "r brr resistance resistancer rline liner",
         "x": "x brx reactance reactancex xline linex",
         "b": "b susceptance susceptanceb bc bsh bshunt shuntsusceptance ysh charging linecharging chargingb "
@@ -80,7 +83,8 @@ _SYNONYMS = {
         "mbase": "mbase",
         "status": _STATUS,
     },
-    "load": {"bus": f"{_BUS} loadbus", "pd": f"{_LOAD['pd']} p", "qd": f"{_LOAD['qd']} q"},
+    "load": {"bus": f"{_BUS} loadbus", "pd": f"{_LOAD['pd']} p", "qd": f"{_LOAD['qd']} q", "status": _STATUS},
+    "shunt": {"bus": f"{_BUS} shuntbus", **_SHUNT, "status": _STATUS},
 }
 _FIELDS = {
     table: {word: field for field, words in fields.items() for word in words.split()}

@@ -1,7 +1,8 @@
 """Turns the columns of a network's tables into the rows of MATPOWER's matrices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 
 from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN
 from pyomo_orpd.cases.formats.tables.bus_types import bus_kinds
@@ -12,7 +13,7 @@ from pyomo_orpd.cases.formats.typed_networks import assumed_voltage_limits, reac
 from pyomo_orpd.cases.network import BusKind
 from pyomo_orpd.errors import listing
 
-_VOLTAGE = {"": 1.0, "pu": 1.0}
+_VOLTAGE = {"": 1.0, "pu": 1.0, "percent": 0.01}
 _ANGLE = {"": 1.0, "deg": 1.0, "rad": math.degrees(1)}
 _HOLDS_VOLTAGE = (BusKind.GENERATOR, BusKind.REFERENCE)
 _GEN_BUS, _VG = 0, 5  # columns of a generator's row
@@ -21,10 +22,12 @@ _GEN_BUS, _VG = 0, 5  # columns of a generator's row
 class Matrices:
     """The rows of bus, gen and branch, and the place of each in the user's tables."""
 
-    def __init__(self, buses: Columns, units: Columns | None, loads: Columns | None, base: float, kv: float) -> None:
-        self.buses, self.units, self.loads, self.base = buses, units, loads, base
+    def __init__(self, tables: Mapping[str, Columns], base: float, kv: float) -> None:
+        buses = tables["bus"]
+        self.buses, self.base = buses, base
+        self.units, self.loads, self.shunts = map(tables.get, ("gen", "load", "shunt"))
         self.notes = buses.findings.notes
-        self.power = power_factors([table for table in (buses, units, loads) if table], base)
+        self.power = power_factors([table for table in (buses, self.units, self.loads) if table], base)
         self.numbers = buses.numbers("bus")
         self.positions = {number: position for position, number in enumerate(self.numbers)}
         self.kv = buses.scaled("kv", {"": 1.0, "kv": 1.0}, kv)
@@ -39,11 +42,12 @@ class Matrices:
         vm = [value or 1.0 for value in buses.scaled("vm", _VOLTAGE, 0)]
         signs = zip(*(buses.numbers(name, 0) for name in ("pg", "qmin", "qmax")), strict=True)
         may_generate = [any(values) or voltage != 1 for values, voltage in zip(signs, vm, strict=True)]
-        listed = self._bus_positions(self.units, "bus") if self.units else []
-        kinds = bus_kinds(buses, may_generate, set(listed))
+        unit_buses = self._bus_positions(self.units, "bus") if self.units else []
+        listed = {self.positions[n] for n in self.units.numbers("bus") if n in self.positions} if self.units else set()
+        kinds = bus_kinds(buses, may_generate, listed)
         if self.units:
-            self._add_generators(self.units, dict(enumerate(listed)), kinds, vm)
-        self._add_generators(buses, self._unlisted_generators(kinds, set(listed)), kinds, vm)
+            self._add_generators(self.units, dict(enumerate(unit_buses)), kinds, vm)
+        self._add_generators(buses, self._unlisted_generators(kinds, listed), kinds, vm)
         self._add_buses(kinds, vm)
 
     def _bus_positions(self, table: Columns, name: str) -> list[int]:
@@ -84,11 +88,11 @@ class Matrices:
         qmax, pmax = (table.scaled(name, self.power, math.inf) for name in ("qmax", "pmax"))
         vg, status = table.scaled("vg", _VOLTAGE, 0), table.numbers("status", 1)
         mbase = table.numbers("mbase", self.base)
-        given_vm = self.buses.numbers("vm", 0)
+        numbers, given_vm = table.numbers("bus"), self.buses.numbers("vm", 0)
         unlimited, unset = [], []
         for k, bus in buses.items():
             low, high = qmin[k], qmax[k]
-            if kinds[bus] in _HOLDS_VOLTAGE:
+            if kinds[bus] in _HOLDS_VOLTAGE and numbers[k] in self.positions:
                 low, high = (low, high) if table.is_matpower else reactive_limits(low, high)
                 if low > high:
                     table.problem(table.sheet.rows[k], f"Qmin {low:g} is above Qmax {high:g}; they may be swapped")
@@ -98,7 +102,7 @@ class Matrices:
                     unset.append(bus)
             elif table is self.buses:  # a fixed injection at a load bus
                 low, high, pmin[k], pmax[k] = qg[k], qg[k], pg[k], pg[k]
-            row = [self.numbers[bus], pg[k], qg[k], high, low, vg[k] or vm[bus], mbase[k], status[k], pmax[k], pmin[k]]
+            row = [numbers[k], pg[k], qg[k], high, low, vg[k] or vm[bus], mbase[k], status[k], pmax[k], pmin[k]]
             self._add("gen", row, table, k)
         if unset:
             self.notes.append(f"no voltage is given for the generator at bus {self._names(unset)}, so it holds 1 pu")
@@ -107,12 +111,8 @@ class Matrices:
     def _add_buses(self, kinds: Sequence[BusKind], vm: list[float]) -> None:
         buses = self.buses
         pd, qd = self._loads()
-        gs, bs, qsh, injected = (shunts(buses, name, self.power) for name in ("gs", "bs", "qsh", "injected"))
-        if any(qsh):
-            self.notes.append(
-                f"'{buses.heading('qsh')}' is read as a shunt, which injects that much at 1 pu. For a constant "
-                "injection, as in Saadat's busdata, head it 'Injected'"
-            )
+        gs, bs = self._shunts()
+        injected = shunts(buses, "injected", self.power)
         if any(injected):
             self.notes.append(
                 f"'{buses.heading('injected')}' is constant, as in Saadat's busdata, and is taken off the load. "
@@ -123,10 +123,38 @@ class Matrices:
         set_points = {unit[_GEN_BUS]: unit[_VG] for unit in self.rows["gen"]}
         for k, number in enumerate(self.numbers):
             low, high = assumed_voltage_limits(set_points.get(number) if kinds[k] in _HOLDS_VOLTAGE else None)
-            row = [number, kinds[k], pd[k], qd[k] - injected[k], gs[k], bs[k] + qsh[k], area[k], vm[k], va[k]]
+            row = [number, kinds[k], pd[k], qd[k] - injected[k], gs[k], bs[k], area[k], vm[k], va[k]]
             self._add("bus", [*row, self.kv[k], zone[k], vmax[k] or high, vmin[k] or low], buses, k)
         unlimited = (n for n, low, high in zip(self.numbers, vmin, vmax, strict=True) if not (low and high))
         self.notes += voltage_note([int(number) for number in unlimited if math.isfinite(number)], len(self.numbers))
+
+    def _shunts(self) -> tuple[list[float], list[float]]:
+        gs, bs = self._admittances(self.buses)
+        if self.shunts is None:
+            return gs, bs
+        rows = list(self._rows_in_service(self.shunts, *self._admittances(self.shunts)))
+        if twice := sorted({bus for bus, *_ in rows if gs[bus] or bs[bus]}):
+            where = f"that in '{self.buses.title}', and the one in '{self.shunts.title}' is not used"
+            self.notes.append(f"the shunt of bus {self._names(twice)} is {where}")
+        for bus, g, b in rows:
+            if bus not in twice:
+                gs[bus] += g
+                bs[bus] += b
+        return gs, bs
+
+    def _admittances(self, table: Columns) -> tuple[list[float], list[float]]:
+        gs, bs, qsh = (shunts(table, name, self.power) for name in ("gs", "bs", "qsh"))
+        if any(qsh) and table is self.buses:
+            self.notes.append(
+                f"'{table.heading('qsh')}' is read as a shunt, which injects that much at 1 pu. For a constant "
+                "injection, as in Saadat's busdata, head it 'Injected'"
+            )
+        return gs, [b + q for b, q in zip(bs, qsh, strict=True)]
+
+    def _rows_in_service(self, table: Columns, p: list[float], q: list[float]) -> Iterator[tuple[int, float, float]]:
+        """The position of the bus and the two powers of each load or shunt."""
+        rows = zip(self._bus_positions(table, "bus"), p, q, strict=True)
+        return compress(rows, table.numbers("status", 1))
 
     def _loads(self) -> tuple[list[float], list[float]]:
         buses, loads = self.buses, self.loads
@@ -143,7 +171,7 @@ class Matrices:
         if any(pd) or any(qd):
             loads.problem(loads.sheet.header, f"'{buses.title}' has loads too. Keep them in one table")
         powers = (loads.scaled(name, self.power, 0) for name in ("pd", "qd"))
-        for bus, p, q in zip(self._bus_positions(loads, "bus"), *powers, strict=True):
+        for bus, p, q in self._rows_in_service(loads, *powers):
             pd[bus] += p
             qd[bus] += q
         return pd, qd
@@ -152,7 +180,7 @@ class Matrices:
         starts, ends = (self._bus_positions(table, name) for name in ("from", "to"))
         # The impedance lies behind the ideal transformer, at the voltage of the to bus.
         kv = [own or self.kv[bus] for own, bus in zip(table.numbers("kv", 0), ends, strict=True)]
-        r, x, b = impedances(table, [each**2 / self.base for each in kv], self.base)
+        r, x, b = impedances(table, [each * each / self.base for each in kv], self.base)
         if table.units["x"] == "ohm" and any(self.kv[i] != self.kv[j] for i, j in zip(starts, ends, strict=True)):
             self.notes.append("the ohms of a branch between two voltage levels are referred to its to bus")
         ratings = [self._ratings(table, name) for name in ("rating", "rate b", "rate c")]
@@ -170,8 +198,9 @@ class Matrices:
             self.notes.append(f"the taps of '{table.title}' are assumed at the from bus, with a range of 0.9 to 1.1")
         status = table.numbers("status", 1)
         angles = [table.scaled("angmin", _ANGLE, -WHOLE_TURN), table.scaled("angmax", _ANGLE, WHOLE_TURN)]
-        for k, values in enumerate(zip(r, x, b, *ratings, ratios, shifts, status, *angles, strict=True)):
-            self._add("branch", [self.numbers[starts[k]], self.numbers[ends[k]], *values], table, k)
+        columns = (table.numbers("from"), table.numbers("to"), r, x, b, *ratings, ratios, shifts, status, *angles)
+        for k, values in enumerate(zip(*columns, strict=True)):
+            self._add("branch", list(values), table, k)
 
     def _ratings(self, table: Columns, name: str) -> list[float]:
         return table.scaled(name, self.power | ({"": 1.0} if table.is_matpower else {}), 0)

@@ -1,48 +1,16 @@
 """The units of a network's tables: those that the headings state, and those that are near certain without."""
 
 import math
-import re
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from pyomo_orpd.cases.formats.tables.network_columns import Columns, Findings
-from pyomo_orpd.cases.formats.tables.network_headings import letters
-from pyomo_orpd.cases.formats.tables.sheets import Row
 from pyomo_orpd.cases.formats.typed_networks import USUAL_BASE_MVA
 
 _POWERS = ("pd", "qd", "pg", "qg", "qmin", "qmax", "pmin", "pmax")
-_SETTINGS = {
-    "base": r"(system)?(base[mk]va|[mk]vabase|sbase|basepower|base)([mk]va)?",
-    "kv": r"(system)?(kvbase|vbase|basevoltage|base)(kv)?",
-}
-_SETTING_UNITS = {"base": {"mva": 1.0, "kva": 1e-3}, "kv": {"kv": 1.0}}
-_IMPLY_MVA = ("sbase", "basepower")
-_SETTING = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*(mva|kva|kv)?", re.IGNORECASE)
 # No bus of a test system draws this many per unit, and few systems in MW stay below it.
 _LARGEST_PER_UNIT_POWER = 10
 _LARGEST_PER_UNIT_SHUNT = 1.5
-
-
-def stated_values(rows: Iterable[Row], setting: str) -> list[float]:
-    """The numbers beside or below a cell such as "Base MVA", or in a cell such as "Base = 100 MVA"."""
-    rows, values = list(rows), []
-    for row, below in zip(rows, [*rows[1:], Row(0, [])], strict=False):
-        for position, cell in enumerate(row.cells):
-            label, *inline = re.split("[=:]", str(cell), maxsplit=1)
-            if re.fullmatch(_SETTINGS[setting], letters(label)):
-                places = [*inline, *row.cells[position + 1 : position + 2], *below.cells[position : position + 1]]
-                if stated := next(filter(None, (_SETTING.fullmatch(str(each)) for each in places)), None):
-                    values += _readings(stated, letters(label), _SETTING_UNITS[setting])
-    return values
-
-
-def _readings(stated: re.Match[str], label: str, factors: dict[str, float]) -> list[float]:
-    """The values that a setting may have: two for "1,000", and none if its unit is not among the `factors`."""
-    number, unit = stated[1], (stated[2] or "").lower()
-    implied = "mva" if label.endswith(_IMPLY_MVA) else ""
-    unit = unit or next((each for each in factors if each in label), implied)
-    marks = (".", "") if re.fullmatch(r"[1-9]\d{0,2},\d{3}", number) else (".",)
-    return [float(number.replace(",", mark)) * factors[unit] for mark in marks if unit in factors]
 
 
 def base_mva(stated: Sequence[float], buses: Columns, findings: Findings) -> float:
@@ -93,10 +61,13 @@ def impedances(branches: Columns, base_ohms: Sequence[float], base: float) -> li
     """The resistances, reactances and total charging susceptances in per unit. A base of 0 ohms is unknown."""
     header = branches.sheet.header
     units = {name: branches.units[name] or branches.units["x"] or branches.units["r"] for name in ("r", "x")}
+    for name, unit in units.items():
+        branches.allow_percentages(name, unit)
     r, x = branches.numbers("r"), branches.numbers("x")
-    if not units["x"] and not branches.is_matpower:
+    if not units["x"] and not branches.is_matpower and not branches.has_only_percentages("x"):
         # Feeders, whose data are mostly in ohms, have more resistance than reactance.
-        if statistics.median(r) > statistics.median(x) or statistics.median(x) > 1:
+        usual_r, usual_x = (statistics.median(branches.in_service(values) or [0.0]) for values in (r, x))
+        if usual_r > usual_x or usual_x > 1:
             cause = "the impedances may be in ohms or per unit. Add the unit, as in 'X (ohm)' or 'X (pu)'"
             branches.problem(header, cause, "x")
         else:
@@ -107,12 +78,13 @@ def impedances(branches: Columns, base_ohms: Sequence[float], base: float) -> li
             return [value * fixed[unit] for value in values]
         if unit not in (("ohm",) if name in units else ("s", "μs")):
             branches.problem(header, f"the unit must be pu or {'ohm' if name in units else 'S'}", name)
-        elif not all(base_ohms):
+        elif not all(branches.in_service(base_ohms)):
             cause = "ohms and siemens need a voltage. Give the buses a column 'Base kV'"
             branches.problem(header, cause)
         else:
             scale = 1e-6 if unit == "μs" else 1.0
-            return [v / ohms if unit == "ohm" else v * scale * ohms for v, ohms in zip(values, base_ohms, strict=True)]
+            pairs = zip(values, base_ohms, strict=True)
+            return [v / (ohms or 1.0) if unit == "ohm" else v * scale * ohms for v, ohms in pairs]
         return [math.nan] * len(values)
 
     relative = {"": 1.0, "pu": 1.0, "percent": 0.01}

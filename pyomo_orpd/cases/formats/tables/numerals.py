@@ -2,12 +2,33 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
 
-PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+PLAIN_NUMBER = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_LONGEST_NUMBER = 100
+
+
+class Percentage(float):
+    """The number in a cell that a workbook shows as a percentage: 0.02 for 2%."""
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return len(cell) < _LONGEST_NUMBER and bool(_NUMBER.fullmatch(numeral_of(cell)))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def is_percentage(cell: object) -> bool:
+    return numeral_of(cell).endswith("%") if isinstance(cell, str) else isinstance(cell, Percentage)
 
 
 def numeral_of(cell: str) -> str:
     """A cell's text with ordinary digits and signs, and without spaces or apostrophes between thousands."""
+    if cell.isascii() and " " not in cell and "'" not in cell:
+        return cell
     minus_sign, arabic_decimal_mark = "\u2212", "\u066b"
     text = unicodedata.normalize("NFKC", cell).replace(minus_sign, "-").replace(arabic_decimal_mark, ".")
     return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(\D|$))", "", text.lstrip("'"))
@@ -23,6 +44,12 @@ def proven_decimal_mark(numeral: str) -> str | None:
     if not may_group_thousands:
         return last
     return _other_mark(last) if len(marks) > 1 else None
+
+
+def most_proven_mark(numerals: Iterable[str]) -> str | None:
+    """The decimal mark that most numerals prove, if any does."""
+    proven = Counter(proven_decimal_mark(numeral) for numeral in numerals if "." in numeral or "," in numeral)
+    return max(".,", key=proven.__getitem__) if proven["."] or proven[","] else None
 
 
 def needs_decimal_mark(numeral: str) -> bool:

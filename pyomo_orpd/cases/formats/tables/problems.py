@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pyomo_orpd.errors import InputError
 
 _MOST_SHOWN = 20
+_MOST_GATHERED = 1000
 
 
 class _SeveralProblems(InputError):
@@ -26,6 +27,8 @@ class Problems:
 
     def add(self, error: InputError) -> None:
         self._messages.extend(error.messages if isinstance(error, _SeveralProblems) else [str(error)])
+        if len(self._messages) > _MOST_GATHERED:
+            self.raise_any()
 
     @contextmanager
     def noted(self) -> Iterator[None]:
@@ -40,7 +43,8 @@ class Problems:
         if len(messages) == 1:
             raise InputError(messages[0])
         if messages:
-            lines = [f"There are {len(messages)} problems:", *(f"- {each}" for each in messages[:_MOST_SHOWN])]
+            count = f"at least {len(messages)}" if len(self._messages) > _MOST_GATHERED else len(messages)
+            lines = [f"There are {count} problems:", *(f"- {each}" for each in messages[:_MOST_SHOWN])]
             if len(messages) > _MOST_SHOWN:
                 lines.append(f"- and {len(messages) - _MOST_SHOWN} more.")
             error = _SeveralProblems("\n".join(lines))

@@ -1,20 +1,34 @@
 """Tables as people save them, from CSV or a workbook, with errors that name the line and column."""
 
+import copy
 import csv
 import io
 import math
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
-from pyomo_orpd.cases.formats.disk import MAX_BYTES, read_bytes, read_text
+from pyomo_orpd.cases.formats.disk import read_text
+from pyomo_orpd.cases.formats.tables.grids import (
+    Grid,
+    Row,
+    clipped,
+    csv_rows,
+    grid_without_comments,
+    is_comment,
+    of_equal_width,
+    opening_rows,
+)
+from pyomo_orpd.cases.formats.tables.inventory import Item
 from pyomo_orpd.cases.formats.tables.numerals import (
     PLAIN_NUMBER,
+    is_number,
+    is_percentage,
+    most_proven_mark,
     needs_decimal_mark,
     numeral_of,
     proven_decimal_mark,
@@ -22,30 +36,22 @@ from pyomo_orpd.cases.formats.tables.numerals import (
 )
 from pyomo_orpd.errors import InputError
 
-MAX_CELLS = 5_000_000
+NO_VALUE = ("", "-", "--", "\u2013", "\u2014")
 _TITLE_ROWS = 20  # the header is sought among this many rows
 _DELIMITERS = ",;\t| "
 _SPACED_VALUES = re.compile(r"[^\s;|]*[^\s;|,]( +[^\s;|]+)+")
-_BLANKS = " \t\n\xa0\u200b\ufeff"
-
-
-class Row(NamedTuple):
-    """One row of a table, with its line in the file."""
-
-    line: int
-    cells: list[Any]
-    """Trimmed text, or a workbook's own numbers."""
 
 
 @dataclass
 class Sheet:
-    """One table: its header, and the rows below it, all of the same width."""
+    """One table: its header, and the rows below it, all of the same width.
 
-    place: str
+    All rows of its grid and all its columns are offered to the ledger. Only reading a cell marks them as used.
+    """
+
+    grid: Grid
     header: Row
     rows: list[Row]
-    delimiter: str = ""
-    """It is empty for a sheet of a workbook."""
     decimal: str | None = None
     """The decimal mark, where some cell leaves no doubt about it."""
     measures: Row | None = None
@@ -54,43 +60,116 @@ class Sheet:
     """The factor that turns each column's numbers into our units."""
     powers: dict[int, float | None] = field(default_factory=dict)
     """For each column whose unit involves power: the MW in the unit that it states, if it states one."""
-    is_transposed: bool = False
+    hundred_percent: dict[int, float] = field(default_factory=dict)
+    """For each column whose cells may be percentages: the number that 100% gives."""
+
+    def __post_init__(self) -> None:
+        self.grid.offer_rows()
+        self.grid.use(self.header)
+        columns = range(len(self.header.cells))
+        filled = [k for k in columns if any(row.cells[k] not in NO_VALUE for row in self.rows)]
+        self.grid.ledger.offer(self._column_kind, filled, self.column_name)
+
+    @property
+    def place(self) -> str:
+        return self.grid.place
+
+    @property
+    def delimiter(self) -> str:
+        return self.grid.delimiter
+
+    @property
+    def _column_kind(self) -> str:
+        return "row" if self.grid.is_transposed else "column"
+
+    def with_rows(self, rows: list[Row]) -> "Sheet":
+        """A view of some of its rows."""
+        view = copy.copy(self)
+        view.rows = rows
+        return view
 
     def place_of(self, row: Row) -> str:
-        if self.is_transposed:
-            return f"{self.place}, column {row.line}"
-        return f"{self.place}, line {row.line}" if self.delimiter else f"{self.place}, row {row.line}"
+        return f"{self.place}, {self.grid.row_kind} {row.line}"
+
+    def column_name(self, column: int) -> str:
+        heading = self.text(self.header, column)
+        return f"'{clipped(heading)}'" if heading else f"number {column + 1}"
+
+    def use(self, row: Row, column: int) -> None:
+        self.grid.ledger.use(self.grid.row_kind, row.line)
+        self.use_columns(column)
+
+    def use_columns(self, *columns: int) -> None:
+        self.grid.ledger.use(self._column_kind, *columns)
+
+    def explain_column(self, column: int, reason: str) -> None:
+        self.grid.ledger.explain(self._column_kind, column, reason)
+
+    def labels_rows(self, column: int) -> bool:
+        """Whether a column holds text, or whole numbers that rise as a spreadsheet's row numbers do."""
+        cells = [self.text(row, column) for row in self.rows if row.cells[column] not in NO_VALUE]
+        if not all(map(is_number, cells)):
+            return True
+        return all(map(str.isdecimal, cells)) and all(int(a) < int(b) for a, b in pairwise(cells))
+
+    def use_row_labels(self) -> None:
+        """A first column without a heading may number or name the rows."""
+        if self.header.cells[0] == "" and self.labels_rows(0):
+            self.use_columns(0)
 
     def error(self, row: Row, cause: str, column: int | None = None) -> InputError:
         """An error that names the file, the line and, if one is given, the column."""
         place = [self.place_of(row)]
         if column is not None:
-            place.append(str(self.header.cells[column] or f"column {column + 1}"))
+            place.append(clipped(self.header.cells[column] or f"column {column + 1}"))
         return InputError(f"{', '.join(place)}: {cause}.")
 
     def text(self, row: Row, column: int) -> str:
+        """A look at a cell, which does not count as using it."""
         cell = row.cells[column]
         return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
+    def take_text(self, row: Row, column: int) -> str:
+        self.use(row, column)
+        return self.text(row, column)
+
     def number(self, row: Row, column: int) -> float:
         """The value of a cell that must hold a finite number."""
+        self.use(row, column)
         cell = row.cells[column]
         value = self._value_of_text(row, column) if isinstance(cell, str) else cell
         if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-            shown = cell if value is None else value
+            shown = clipped(cell if value is None else value)
             raise self.error(row, "the cell is empty" if cell == "" else f"'{shown}' is not a number", column)
         scale = self.scales.get(column, 1.0)
+        if value and is_percentage(cell):
+            scale = self._scale_of_percentage(row, column)
         # Rounded, so that 700 kW is the same number as a typed 0.7 MW.
-        return float(value) if scale == 1 else float(f"{value * scale:.15g}")
+        number = float(value) if scale == 1 else float(f"{value * scale:.15g}")
+        if not math.isfinite(number):
+            raise self.error(row, f"{value:g} is too large", column)
+        return number
+
+    def _scale_of_percentage(self, row: Row, column: int) -> float:
+        if column in self.hundred_percent:
+            return self.hundred_percent[column]
+        if isinstance(cell := row.cells[column], str):
+            raise self.error(row, f"'{clipped(cell)}' is a percentage, but this column needs a plain number", column)
+        # The format may be a slip, so the workbook's own numbers stand.
+        remark = "this column cannot hold percentages, so a cell that shows 50% is read as 0.5"
+        warnings.warn(str(self.error(self.header, remark, column)), stacklevel=2)
+        self.hundred_percent[column] = self.scales.get(column, 1.0)
+        return self.hundred_percent[column]
 
     def _value_of_text(self, row: Row, column: int) -> float | None:
         cell = row.cells[column]
-        numeral = numeral_of(cell)
+        numeral = numeral_of(cell).removesuffix("%").rstrip()
         mark = self.decimal or proven_decimal_mark(numeral)
         if mark is None and needs_decimal_mark(numeral):
-            whole = re.sub("[.,]", "", numeral)
-            raise self.error(row, f"'{cell}' may be {whole} or a decimal: write {whole} or {cell}0", column)
-        return value_of(numeral, mark or ".")
+            whole, written = clipped(re.sub("[.,]", "", numeral)), clipped(numeral)
+            raise self.error(row, f"'{written}' may be {whole} or a decimal: write {whole} or {written}0", column)
+        value = value_of(numeral, mark or ".")
+        return float(f"{value / 100:.15g}") if value and is_percentage(cell) else value
 
 
 def key(title: object) -> str:
@@ -108,100 +187,38 @@ def agree_on_decimals(sheets: Collection[Sheet]) -> None:
             sheet.decimal = marks[0]
 
 
-def read_csv(path: Path, headings: Collection[str], weak_headings: Collection[str] = ()) -> Sheet:
-    """The table of a CSV file. `headings` are the keys by which its header, and so its delimiter, is recognised.
+def item_sheet(item: Item, headings: Collection[str], weak_headings: Collection[str] = ()) -> Sheet:
+    """The table of a file or sheet. `headings` are the keys by which its header, and so its delimiter, is recognised.
 
     `weak_headings` could also be values. They tell only the delimiter, and only from the first row.
     """
-    text = read_text(path)
-    recognised = _headings_by_delimiter(text, path, headings)
+    if item.rows is not None:
+        return headed_sheet(grid_without_comments(item.ledger, item.rows), headings)
+    text = read_text(item.file)
+    recognised = _headings_by_delimiter(text, headings)
     if weak_headings and max(recognised.values()) <= 1:
-        first_line = next((line for line in text.split("\n") if line.strip() and not line.startswith("# ")), "")
-        weakly = _headings_by_delimiter(first_line, path, weak_headings)
+        first_line = re.search(r"^(?!# )[^\S\n]*\S.*", text, re.MULTILINE)
+        weakly = _headings_by_delimiter(first_line[0] if first_line else "", weak_headings)
         recognised = {each: count + weakly[each] for each, count in recognised.items()}
     if weak_headings and not _SPACED_VALUES.fullmatch(text.strip().rpartition("\n")[2].strip()):
         del recognised[" "]  # the space then belongs to a heading, as in "7 MW"
     delimiter = max(recognised, key=recognised.__getitem__)
-    return headed_sheet(str(path), split_rows(text, delimiter, path, strict=True), headings, delimiter)
+    return headed_sheet(grid_without_comments(item.ledger, csv_rows(text, delimiter, item.file), delimiter), headings)
 
 
-def count_headings(table: Path | list[Row], headings: Collection[str]) -> int:
-    """The most of some headings that one row of a CSV file or of a sheet holds."""
-    if isinstance(table, Path):
-        return max(_headings_by_delimiter(read_text(table), table, headings).values())
-    return max((_matches(row, headings) for row in table), default=0)
+def count_headings(item: Item, headings: Collection[str]) -> int:
+    """The most of some headings that one of the first rows of a CSV file or of a sheet holds."""
+    if item.rows is None:
+        return max(_headings_by_delimiter(read_text(item.file), headings).values())
+    return _most_matches(item.rows[: 5 * _TITLE_ROWS], headings)
 
 
-def _headings_by_delimiter(text: str, path: Path, headings: Collection[str]) -> dict[str, int]:
-    opening = "\n".join(text[:200_000].split("\n")[: 5 * _TITLE_ROWS])
-    return {each: count_headings(split_rows(opening, each, path, strict=False), headings) for each in _DELIMITERS}
+def _headings_by_delimiter(text: str, headings: Collection[str]) -> dict[str, int]:
+    return {each: _most_matches(opening_rows(text, each), headings) for each in _DELIMITERS}
 
 
-def split_rows(text: str, delimiter: str, path: Path, strict: bool) -> list[Row]:
-    """The rows of CSV text. Unless `strict`, text that is not valid CSV has none."""
-    # Spaces after a closing quote are harmless, but the csv module would refuse them.
-    tidy = re.sub(rf'(?<=")[ \xa0]+(?={re.escape(delimiter)}|$)', "", text, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(tidy), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    try:
-        return _rows(((reader.line_num, cells) for cells in reader), path)
-    except csv.Error as error:
-        if not strict:
-            return []
-        raise InputError(f"{path}, line {reader.line_num}: not valid CSV ({error}).") from None
-
-
-def read_workbook(path: Path) -> dict[str, list[Row]]:
-    """The rows of each sheet, by its title. Formulas give the values that were saved with them."""
-    import openpyxl
-
-    data = read_bytes(path)
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
-            raise InputError(f"{path}: unpacks to over the limit of {MAX_BYTES // 2**20} MB.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
-            return {
-                sheet.title: _rows(enumerate(_saved_values(sheet, formulas[sheet.title]), 1), path)
-                for sheet in values.worksheets
-            }
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(f"{path}: not a readable xlsx workbook ({error}).") from None
-
-
-def _saved_values(values: Any, formulas: Any) -> Iterable[list[Any]]:
-    """The cells of each row. A formula that was never calculated stays text, so that it cannot pass for empty."""
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()
-    for saved, written in zip(values.iter_rows(values_only=True), formulas.iter_rows(values_only=True), strict=True):
-        yield [text if value is None else value for value, text in zip(saved, written, strict=True)]
-
-
-def workbook_sheet(path: Path, title: str, rows: list[Row], headings: Collection[str]) -> Sheet:
-    """The table in the rows of one of a workbook's sheets."""
-    return headed_sheet(f"{path}, sheet '{title}'", rows, headings, "")
-
-
-def _rows(lines: Iterable[tuple[int, Sequence[Any]]], path: Path) -> list[Row]:
-    """The rows that are neither empty nor a comment."""
-    rows, count = [], 0
-    for line, raw in lines:
-        count += len(raw) + 1  # an empty line counts too
-        if count > MAX_CELLS:
-            raise InputError(f"{path}: a table of over {MAX_CELLS:,} cells is beyond the limit.")
-        cells = [_trimmed(cell) for cell in raw]
-        if any(cell != "" for cell in cells) and not str(cells[0]).startswith("# "):
-            rows.append(Row(line, cells))
-    return rows
-
-
-def _trimmed(cell: Any) -> Any:
-    if cell is None:
-        return ""
-    return cell.strip(_BLANKS) if isinstance(cell, str) else cell
+def _most_matches(rows: list[Row], headings: Collection[str]) -> int:
+    return max((_matches(row, headings) for row in rows if not is_comment(row)), default=0)
 
 
 def _matches(row: Row, headings: Collection[str]) -> int:
@@ -209,34 +226,31 @@ def _matches(row: Row, headings: Collection[str]) -> int:
     return len({key(cell) for cell in row.cells} & set(headings))
 
 
-def headed_sheet(place: str, rows: list[Row], headings: Collection[str], delimiter: str) -> Sheet:
+def headed_sheet(grid: Grid, headings: Collection[str]) -> Sheet:
     """The table whose header is the row with the most known headings. A repeated header is dropped."""
-    if not rows:
-        raise InputError(f"{place}: the table is empty.")
-    matches = [_matches(row, headings) for row in rows[:_TITLE_ROWS]]
+    if not grid.rows:
+        raise InputError(f"{grid.place}: the table is empty.")
+    matches = [_matches(row, headings) for row in grid.rows[:_TITLE_ROWS]]
     start = matches.index(max(matches))
-    titles, table = rows[:start], rows[start:]
-    header = table[0]
-    sheet = Sheet(place, header, [row for row in table if row.cells != header.cells], delimiter)
-    if delimiter != " ":  # split at spaces, any title may seem to hold numbers
-        _check_titles(sheet, titles)
+    titles, table = grid.rows[:start], grid.rows[start:]
+    header, *rows = table
+    if not all(map(is_number, header.cells)):  # a row of data may equal headings such as 1, 2
+        grid.use(*(row for row in rows if row.cells == header.cells))
+        rows = [row for row in rows if row.cells != header.cells]
+    header, *rows = of_equal_width([header, *rows], grid.place)
+    sheet = Sheet(grid, header, rows)
+    grid.use_titles(titles)
+    if grid.delimiter != " ":  # split at spaces, any title may seem to hold numbers
+        _refuse_data_among(titles, sheet)
     _check_widths(sheet, table)
-    width = max(len(row.cells) for row in table)
-    for row in (header, *sheet.rows):
-        row.cells.extend([""] * (width - len(row.cells)))
     sheet.decimal = decimal_mark(sheet)
     return sheet
 
 
-def _check_titles(sheet: Sheet, titles: list[Row]) -> None:
-    """Refuse a row of data above the header, and warn of a single number there."""
+def _refuse_data_among(titles: list[Row], sheet: Sheet) -> None:
     for row in titles:
-        numbers = [cell for cell in row.cells if not isinstance(cell, str) or PLAIN_NUMBER.fullmatch(cell)]
-        if len(numbers) > 1:
+        if len([cell for cell in row.cells if not isinstance(cell, str) or PLAIN_NUMBER.fullmatch(cell)]) > 1:
             raise sheet.error(row, f"there are numbers above the headings in line {sheet.header.line}")
-        if numbers:
-            remark = f"the number {numbers[0]} stands above the headings, and is not used"
-            warnings.warn(str(sheet.error(row, remark)), stacklevel=2)
 
 
 def _check_widths(sheet: Sheet, table: list[Row]) -> None:
@@ -256,14 +270,15 @@ def _check_widths(sheet: Sheet, table: list[Row]) -> None:
 
 def decimal_mark(sheet: Sheet, first_column: int = 1) -> str | None:
     """The mark that most cells prove. Without proof, it is the point if commas serve only to separate columns."""
-    numerals = [numeral_of(cell) for row in sheet.rows for cell in row.cells[first_column:] if isinstance(cell, str)]
-    proven = [mark for mark in map(proven_decimal_mark, numerals) if mark]
-    if proven:
-        return max(".,", key=proven.count)
+    numerals = numerals_of(sheet.rows, first_column)
+    if mark := most_proven_mark(numerals):
+        return mark
     characters = set("".join(numerals))
-    if sheet.delimiter == "," and "." in characters and "," not in characters:
-        return "."
-    return None
+    return "." if sheet.delimiter == "," and "." in characters and "," not in characters else None
+
+
+def numerals_of(rows: Iterable[Row], first_column: int = 0) -> list[str]:
+    return [numeral_of(cell).rstrip("% ") for row in rows for cell in row.cells[first_column:] if isinstance(cell, str)]
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:

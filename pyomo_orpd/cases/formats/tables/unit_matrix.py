@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyomo_orpd.cases.formats.ledger import Ledger
+from pyomo_orpd.cases.formats.tables.grids import MAX_CELLS, Grid, Row, require_size
 from pyomo_orpd.cases.formats.tables.headings import meaning, recognised
 from pyomo_orpd.cases.formats.tables.likely_order import reading_of_numbers
 from pyomo_orpd.cases.formats.tables.loss_table import B0_NAMES, B00_NAMES, plausible
 from pyomo_orpd.cases.formats.tables.problems import Problems
-from pyomo_orpd.cases.formats.tables.sheets import MAX_CELLS, Row, Sheet, key
+from pyomo_orpd.cases.formats.tables.sheets import Sheet, key
 from pyomo_orpd.cases.formats.tables.unit_tables import UNIT_COLUMNS, read_units, warn_of_idle_ramps
 from pyomo_orpd.cases.units import Losses, System, Unit
 from pyomo_orpd.errors import InputError, listing
@@ -48,6 +50,7 @@ def system_from_variables(variables: Mapping[str, Any], path: Path, columns: Seq
     if losses is not None and not problems.found:
         plausible(losses, units, str(path))
     problems.raise_any()
+    sheet.grid.ledger.warn()
     if arrays:
         warnings.warn(f"{path}: nothing is read from the variables {listing(arrays, 30)}.", stacklevel=2)
     if len(demand) == 1:
@@ -75,10 +78,10 @@ def _named(arrays: Arrays, names: Sequence[str]) -> list[str]:
 
 
 def _sheet(path: Path, names: list[str], headings: list[str], matrix: NDArray[np.float64]) -> Sheet:
-    if matrix.size > MAX_CELLS:
-        raise InputError(f"{path}: a table of over {MAX_CELLS:,} cells is beyond the limit.")
+    require_size(matrix.size, path, matrix.shape[1])
     rows = [Row(number, cells) for number, cells in enumerate(matrix.tolist(), 1)]
-    return Sheet(f"{path}, {listing(map(repr, names), 20)}", Row(1, list(headings)), rows)
+    grid = Grid(Ledger(f"{path}, {listing(map(repr, names), 20)}"), rows)
+    return Sheet(grid, Row(1, list(headings)), rows)
 
 
 def _saadat_table(arrays: Arrays, path: Path) -> Sheet | None:

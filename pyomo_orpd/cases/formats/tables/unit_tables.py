@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pyomo_orpd.cases.extras import with_emission_cap
-from pyomo_orpd.cases.formats.tables import extra_tables
+from pyomo_orpd.cases.formats.ledger import Ledger
+from pyomo_orpd.cases.formats.tables import demand_table, extra_tables
 from pyomo_orpd.cases.formats.tables.columns import (
     NUMERIC,
     find_columns,
@@ -17,7 +17,6 @@ from pyomo_orpd.cases.formats.tables.columns import (
     name_key,
     new_name,
     row_table,
-    sizes,
     unit_key,
 )
 from pyomo_orpd.cases.formats.tables.fields import (
@@ -26,13 +25,15 @@ from pyomo_orpd.cases.formats.tables.fields import (
     read_unit_fields,
     require_stated_measures,
 )
-from pyomo_orpd.cases.formats.tables.find_sheets import Opener, find_sheets
+from pyomo_orpd.cases.formats.tables.find_sheets import find_sheets
+from pyomo_orpd.cases.formats.tables.grids import Row
 from pyomo_orpd.cases.formats.tables.headings import meaning
-from pyomo_orpd.cases.formats.tables.hours import first_hour, hour_rows
-from pyomo_orpd.cases.formats.tables.layout import arranged, by_fields, take_measures, under_headings
+from pyomo_orpd.cases.formats.tables.hours import first_hour
+from pyomo_orpd.cases.formats.tables.inventory import Item
+from pyomo_orpd.cases.formats.tables.layout import arranged, by_fields, item_grid, take_measures, under_headings
 from pyomo_orpd.cases.formats.tables.loss_table import by_names, loss_sheet, read_bare_losses, read_named_losses
 from pyomo_orpd.cases.formats.tables.problems import Problems
-from pyomo_orpd.cases.formats.tables.sheets import Row, Sheet, agree_on_decimals, key, unescaped
+from pyomo_orpd.cases.formats.tables.sheets import Sheet, agree_on_decimals, key, unescaped
 from pyomo_orpd.cases.units import Losses, System, Unit
 from pyomo_orpd.errors import InputError, listing
 
@@ -43,7 +44,7 @@ REQUIRED = [*_RANGE, *COSTS]
 UNIT_COLUMNS = ["unit", *NUMERIC_FIELDS, "ramp"]
 _COLUMNS = {
     "units": UNIT_COLUMNS,
-    "demand": ["hour", "demand"],
+    "demand": demand_table.COLUMNS,
     "zones": ["unit", "low", "high"],
     "losses": ["unit"],
     "about": ["key", "value"],
@@ -57,9 +58,15 @@ TOGETHER = (
 
 def read_system(path: Path, columns: Sequence[str] | None = None) -> System:
     """The system in a folder or file, which is named after it. Without a table of demand, it has no hours yet."""
-    openers = find_sheets(path, _COLUMNS, extra_tables.REQUIRED)
+    ledger = Ledger(str(path))
+    system = _read_tables(path, find_sheets(path, _COLUMNS, extra_tables.REQUIRED, ledger), columns)
+    ledger.warn()
+    return system
+
+
+def _read_tables(path: Path, items: Mapping[str, Item], columns: Sequence[str] | None) -> System:
     problems = Problems()
-    sheets = _open_sheets(openers, problems)
+    sheets = _open_sheets(items, problems)
     about: dict[str, Any] = {}
     demand: tuple[float, ...] = ()
     units: dict[str, Unit] = {}
@@ -70,7 +77,7 @@ def read_system(path: Path, columns: Sequence[str] | None = None) -> System:
         if "units" in sheets:
             units = read_units(sheets["units"], columns, problems, extra_tables.units_with_fuels(sheets))
     with problems.noted():
-        demand = _read_demand(sheets["demand"]) if "demand" in sheets else ()
+        demand = demand_table.read_demand(sheets["demand"]) if "demand" in sheets else ()
     if not units:  # the other tables name the units
         problems.raise_any()
     if "fuels" in sheets and not problems.found:  # fuels are checked against their unit's limits
@@ -79,9 +86,9 @@ def read_system(path: Path, columns: Sequence[str] | None = None) -> System:
     if "zones" in sheets:
         with problems.noted():
             _add_zones(sheets["zones"], units, problems)
-    if "losses" in openers:
+    if "losses" in items:
         with problems.noted():
-            losses = _read_losses(openers["losses"], units, sheets)
+            losses = _read_losses(items["losses"], units, sheets)
     name = path.resolve().name if path.is_dir() else path.stem
     system = System(name, tuple(units.values()), demand, losses, about.get("source", ""))
     if "emission_cap" in about:
@@ -98,28 +105,28 @@ def read_system(path: Path, columns: Sequence[str] | None = None) -> System:
     return system
 
 
-def _open_sheets(openers: Mapping[str, Opener], problems: Problems) -> dict[str, Sheet]:
+def _open_sheets(items: Mapping[str, Item], problems: Problems) -> dict[str, Sheet]:
     """Every table but the losses, whose layout depends on the units."""
-    fields, sheets = _COLUMNS | extra_tables.COLUMNS, {}
-    for table in (table for table in openers if table not in ("losses", "availability")):
+    fields, sheets = _COLUMNS | extra_tables.COLUMNS | {"demand": demand_table.FIELDS}, {}
+    for table in (table for table in items if table not in ("losses", "availability")):
         recognise = by_fields(fields[table])
         with problems.noted():
-            grid = openers[table](recognise)
+            grid = item_grid(items[table], recognise)
             sheets[table] = under_headings(grid, recognise) if table == "about" else arranged(grid, fields[table])
     if "renewables" in sheets:
         with problems.noted():
             plants = sheets.pop("renewables")
             # The names stand in the first column, or after a row number.
             recognise = by_fields(["hour", *(str(cell) for row in plants.rows for cell in row.cells[:2] if cell != "")])
-            availability = under_headings(openers["availability"](recognise), recognise)
+            availability = under_headings(item_grid(items["availability"], recognise), recognise)
             take_measures(availability, recognise)
             sheets |= {"renewables": plants, "availability": availability}
     agree_on_decimals(sheets.values())
     return sheets
 
 
-def _read_losses(opener: Opener, units: Mapping[str, Unit], sheets: Mapping[str, Sheet]) -> Losses:
-    sheet, is_named = loss_sheet(opener(by_names(units.values())), units.values())
+def _read_losses(item: Item, units: Mapping[str, Unit], sheets: Mapping[str, Sheet]) -> Losses:
+    sheet, is_named = loss_sheet(item_grid(item, by_names(units.values())), units.values())
     agree_on_decimals([sheet, *sheets.values()])
     if any(power not in (None, 1.0) for power in sheets["units"].powers.values()):
         warnings.warn(f"{sheet.place}: B is read in 1/MW and B00 in MW, though the units are not in MW.", stacklevel=2)
@@ -152,11 +159,13 @@ def warn_of_idle_ramps(place: str, units: Collection[Unit]) -> None:
 def _read_about(sheet: Sheet) -> dict[str, Any]:
     """The text of the source, and the emission cap as a `Table`."""
     columns = find_columns(sheet, _COLUMNS["about"], _COLUMNS["about"])
+    sheet.use_columns(*columns.values())
     about: dict[str, Any] = {}
     for row in sheet.rows:
         name, text = key(row.cells[columns["key"]]), unescaped(sheet.text(row, columns["value"]))
         if name == "source":
-            about[name] = text
+            sheet.grid.use(row)
+            about[name] = f"{about[name]}; {text}" if name in about else text
         elif name == "format":
             if sheet.number(row, columns["value"]) != FORMAT:
                 raise sheet.error(row, f"format {text} needs a later release; this one reads format {FORMAT}")
@@ -164,9 +173,8 @@ def _read_about(sheet: Sheet) -> dict[str, Any]:
             if "emission_cap" in about:
                 raise sheet.error(row, "'emission_cap' is listed twice")
             about["emission_cap"] = row_table(sheet, row, {"emission_cap": columns["value"]}, ["emission_cap"])
-        else:
-            advice = ", as its value is not a number" if name == key("emission_cap") else ""
-            warnings.warn(str(sheet.error(row, f"'{row.cells[columns['key']]}' is not used{advice}")), stacklevel=2)
+        elif name == key("emission_cap"):
+            sheet.grid.explain(row, "as its value is not a number")
     return about
 
 
@@ -207,8 +215,6 @@ def _unit_columns(sheet: Sheet, confirmed: Sequence[str] | None, has_fuels: bool
         warnings.warn(f"{sheet.place}: no column holds {listing(absent)}, so zero is used.", stacklevel=2)
     if "ramp" not in columns:
         return columns
-    if columns.keys() >= {"ramp_up", "ramp_down"}:
-        warnings.warn(f"{sheet.place}: the column '{sheet.header.cells[columns['ramp']]}' is not used.", stacklevel=2)
     return dict.fromkeys(("ramp_up", "ramp_down"), columns.pop("ramp")) | columns
 
 
@@ -244,17 +250,3 @@ def _add_zones(sheet: Sheet, units: dict[str, Unit], problems: Problems) -> None
             if low >= high:
                 raise sheet.error(row, f"{low:g} is not below high {high:g}", columns["low"])
             units[name] = dataclasses.replace(units[name], zones=tuple(sorted({*units[name].zones, (low, high)})))
-
-
-def _read_demand(sheet: Sheet) -> tuple[float, ...]:
-    """Without a column of hours, the rows are the hours. Without headings, the demand is the last column."""
-    positions = filled_columns(sheet)
-    if len(positions) <= 2 and all(cell == "" for cell in sheet.header.cells):
-        line = ",".join(sheet.text(sheet.rows[0], k) for k in positions)
-        if sheet.delimiter == "," and len(sheet.rows) == 1 and re.fullmatch(r"1,\d{3}", line):
-            cause = f"'{line}' may be one number, or an hour and its demand: add the headings hour,demand"
-            raise sheet.error(sheet.rows[0], cause)
-        for position, field in zip(reversed(positions), ("demand", "hour"), strict=False):
-            sheet.header.cells[position] = field
-    columns = read_fields(sheet, _COLUMNS["demand"], ["demand"])
-    return sizes(sheet, hour_rows(sheet, columns.get("hour")), columns["demand"])

@@ -1,0 +1,119 @@
+"""The rows of each sheet of an xlsx workbook, hidden sheets too."""
+
+import io
+import re
+import sys
+import warnings
+import zipfile
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from pyomo_orpd.cases.formats.disk import MAX_BYTES, read_bytes
+from pyomo_orpd.cases.formats.tables.grids import MAX_CELLS, Row, filled_rows, require_size
+from pyomo_orpd.cases.formats.tables.numerals import Percentage
+from pyomo_orpd.errors import InputError
+
+_OPENING_ROWS, _OPENING_COLUMNS = 60, 60
+_MOST_PARTS = 2_000
+# openpyxl keeps these parts in memory before it gives the first cell. Each limit counts the tags of the XML.
+_MOST_TAGS = {"sharedStrings": 4_000_000, "styles": 500_000, "workbook": 500_000}
+_MOST_TAGS_OF_SHEETS = 5 * MAX_CELLS
+_CHUNK = 2**20
+_LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
+
+
+def read_workbook(path: Path, whole: bool = True) -> dict[str, list[Row]]:
+    """The rows by each sheet's title, or only the first ones. Formulas give the values that were saved with them."""
+    import openpyxl
+
+    data = read_bytes(path)
+    try:
+        _require_modest_size(zipfile.ZipFile(io.BytesIO(data)), path)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            if not whole:
+                return {sheet.title: _opening(sheet) for sheet in values.worksheets}
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
+            return _all_rows(values, formulas, path)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"{path}: not a readable xlsx workbook ({error}).") from None
+
+
+def _require_modest_size(archive: zipfile.ZipFile, path: Path) -> None:
+    """Count what a workbook holds without parsing it, which takes a hundred times as long."""
+    members = archive.infolist()
+    if sum(member.file_size for member in members) > MAX_BYTES:
+        raise InputError(f"{path}: unpacks to over the limit of {MAX_BYTES // 2**20} MB.")
+    sheets = [member for member in members if re.search(r"worksheets/[^/]*$", member.filename)]
+    if len(sheets) > _MOST_PARTS:
+        raise InputError(f"{path}: a workbook of over {_MOST_PARTS:,} sheets is beyond the limit.")
+    require_size(_count(archive, sheets, b"<c ", b"<c>", b"<c/", b"<row"), path)
+    limits = [("sheets", sheets, _MOST_TAGS_OF_SHEETS)]
+    for name, most in _MOST_TAGS.items():
+        limits.append((name, [member for member in members if member.filename.endswith(f"/{name}.xml")], most))
+    for name, parts, most in limits:
+        if _count(archive, parts, b"<") > most:
+            raise InputError(f"{path}: its part '{name}' is beyond the limit. Copy the tables into a new workbook.")
+
+
+def _count(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo], *marks: bytes) -> int:
+    count = 0
+    for member in members:
+        with archive.open(member) as part:
+            while chunk := part.read(_CHUNK):
+                count += sum(map(chunk.count, marks))
+    return count
+
+
+def _opening(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()
+    rows = islice(sheet.iter_rows(max_col=_OPENING_COLUMNS, values_only=True), _OPENING_ROWS)
+    return list(filled_rows(enumerate(rows, 1)))
+
+
+def _all_rows(values: Any, formulas: Any, path: Path) -> dict[str, list[Row]]:
+    count = 0
+
+    def lines(title: str) -> Iterator[tuple[int, list[Any]]]:
+        nonlocal count
+        for sheet in (values[title], formulas[title]):
+            sheet.reset_dimensions()
+        pairs = zip(values[title].iter_rows(), formulas[title].iter_rows(values_only=True), strict=True)
+        for line, (saved, written) in enumerate(pairs, 1):
+            count += len(saved) + 1  # the empty cells before a filled one count too
+            require_size(count, path, len(saved))
+            if saved:
+                yield line, list(map(_value, saved, written))
+
+    return {sheet.title: list(filled_rows(lines(sheet.title))) for sheet in values.worksheets}
+
+
+def _value(cell: Any, written: Any) -> Any:
+    """A formula that was never calculated stays text, so that it cannot pass for empty."""
+    value = cell.value
+    if value is None:
+        return written
+    if type(value) not in (int, float):
+        return value
+    if abs(value) > sys.float_info.max:
+        return str(value)
+    return Percentage(value) if _shows_percent(cell) else value
+
+
+def _shows_percent(cell: Any) -> bool:
+    try:
+        return _is_percent_format(cell.number_format)
+    except IndexError:  # the workbook lacks the cell's style
+        return False
+
+
+@lru_cache(maxsize=256)
+def _is_percent_format(number_format: str) -> bool:
+    """A sign in quotation marks is only shown, and does not multiply the number by 100."""
+    return "%" in _LITERAL_IN_FORMAT.sub("", number_format)
