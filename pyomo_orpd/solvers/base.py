@@ -1,115 +1,46 @@
-"""What every solver has in common: prepare a model, search, load the point, and verify it."""
+"""What every solver has in common: prepare a model, search, choose the best point, load it, and verify it."""
 
 import math
 import secrets
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from pyomo_orpd import clock
-from pyomo_orpd.algorithms.driver import Progress
 from pyomo_orpd.arrays import Floats
-from pyomo_orpd.engine.blackbox.named_controls import named_variables
-from pyomo_orpd.engine.blackbox.reduced_problem import ReducedProblem
-from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.engine.problem import Problem
-from pyomo_orpd.engine.structure.presolve import presolved
-from pyomo_orpd.engine.structure.reading import Structure, read_structure
-from pyomo_orpd.engine.structure.resting import oscillating_terms
-from pyomo_orpd.engine.verify import verify
+from pyomo_orpd.engine.verify import Verdict, verify, wrongly_fixed
 from pyomo_orpd.models.lookup import formulation_of
-from pyomo_orpd.models.solver_hints import LargeNetwork
-from pyomo_orpd.schedules.coolings import Cooling, whole_cooling
-from pyomo_orpd.schedules.hourly_repair import marked_repair
-from pyomo_orpd.schedules.repair import AnyRepair, Repair, for_controls, read_repair
-from pyomo_orpd.solvers.contingencies.split import Split
+from pyomo_orpd.solvers.best_point import BestPointRun
 from pyomo_orpd.solvers.interrupts import raising_lost_interrupts
 from pyomo_orpd.solvers.options import Common, read_options
 from pyomo_orpd.solvers.outcome import Outcome
-from pyomo_orpd.solvers.power_flow_point import UNFINISHED, best_power_flow
+from pyomo_orpd.solvers.prepared import Found, Prepared
 from pyomo_orpd.stop import Stop
 
+__all__ = ["Found", "Method", "Prepared"]
+
 _VERIFYING_SECONDS_PER_OPERATION = 6e-6
-
-
-@dataclass
-class Found:
-    """What a search hands back, before verification."""
-
-    values: Floats
-    """One for each of the problem's variables."""
-    stop: Stop
-    evaluations: int
-    history: list[Progress] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
-    suffixes: dict[str, list[tuple[Any, float]]] = field(default_factory=dict)
-
-
-class Prepared:
-    """A model compiled once, for any number of runs from the same starting values."""
-
-    def __init__(self, model: Any, part: Problem | None = None) -> None:
-        """`part` is a part of the model's problem, which is then solved in place of the whole."""
-        self.problem = Problem(model) if part is None else part
-        self._is_whole = part is None
-        formulation_of(model).require_consistency()
-        self.start = self.problem.start()
-        self._marked = marked_repair(self.problem)  # for every solver, because it names an hour that cannot be met
-        self._reduced: dict[Any, ReducedProblem] = {}
-
-    @cached_property
-    def repair(self) -> AnyRepair | None:
-        return read_repair(self.problem, self._marked)
-
-    @cached_property
-    def split(self) -> Split | None:
-        """The problem with its contingencies apart; None if it has none that can be left out."""
-        contingencies = formulation_of(self.problem.model).contingencies() if self._is_whole else []
-        split = Split(self.problem, contingencies) if contingencies else None
-        return split if split is not None and split.optional else None
-
-    @cached_property
-    def large_network(self) -> LargeNetwork | None:
-        return formulation_of(self.problem.model).large_network() if self._is_whole else None
-
-    def reduced(self, common: Common) -> ReducedProblem:
-        """The reduced problem for these options, which is built on first use."""
-        named = None if common.controls is None else named_variables(self.problem, common.controls)
-        key = common.threads, None if named is None else tuple(map(id, named))
-        if key not in self._reduced:
-            self._reduced[key] = ReducedProblem(self.problem, for_controls(self.repair, named), named, common.threads)
-        return self._reduced[key]
-
-    @cached_property
-    def whole_cooling(self) -> Cooling | None:
-        """The annealing of a plain dispatch with valve points; None for any other model."""
-        return whole_cooling(self.repair)
-
-    @cached_property
-    def structure(self) -> Structure | None:
-        return self.repair.structure if isinstance(self.repair, Repair) else read_structure(presolved(self.problem))
-
-    @cached_property
-    def has_ripples(self) -> bool:
-        """Whether the objective has terms like valve points, perhaps through variables that stand for costs."""
-        problem = self.repair.structure.simplified if isinstance(self.repair, Repair) else self.problem
-        return len(oscillating_terms(problem)) > 0
-
-    @cached_property
-    def smooth(self) -> SmoothProblem:
-        return SmoothProblem(self.problem)
 
 
 class Method:
     """A solver with its options read and checked."""
 
     is_random = True
-    may_return_start = True
-    """Whether a network's base point may be the answer of a search that has found nothing better."""
+    keeps_best_point = True
+    """Whether it returns the best point that it has seen, which may be the start."""
+    price: float | None = None
+    """That of a unit of excess, if the limits are soft."""
+    is_local = False
+    """Whether all that it looks for is a local optimum."""
+    share_of_time_for_multipliers = 0.0
+    """What `refine` gets of a time limit, in a solver whose search gives no multipliers."""
+    needs_multipliers = needs_reduced_costs = False
+    """Whether the user may ask for the multipliers of the constraints, and for those of the bounds."""
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         self.name = name
@@ -123,6 +54,10 @@ class Method:
         """Look for the best point. `started` and `deadline` are on the clock of `clock.now`."""
         raise NotImplementedError
 
+    def refine(self, prepared: Prepared, values: Floats, started: float, deadline: float) -> Found | None:
+        """The local optimum near a feasible point, with its multipliers; None if the solver looks for none."""
+        return None
+
     def run(self, prepared: Prepared, seed: int | None = None, started: float | None = None) -> tuple[Outcome, Found]:
         """Search, and leave the verified point in the model."""
         started = clock.now() if started is None else started
@@ -133,11 +68,13 @@ class Method:
             self.compile(prepared)
         # Small matrices gain nothing from BLAS threads, and a seed's result must not depend on them.
         with _libraries(len(sys.modules)).limit(limits=1):
-            found = self.search(prepared, seed, started, deadline)
-            if found.stop in UNFINISHED and formulation_of(prepared.problem.model).has_power_flow:
-                found.values = best_power_flow(prepared.problem, found.values, self.may_return_start)
-        prepared.problem.load(found.values)
-        verdict = verify(prepared.problem, lambda model: formulation_of(model).breaches())
+            if self.keeps_best_point:
+                candidates = BestPointRun(self, prepared, started, deadline).candidates(seed)
+            else:
+                candidates = [self.search(prepared, seed, started, deadline)]
+        found, verdict = _load_first_feasible(prepared.problem, candidates)
+        if not verdict.feasible:
+            found = _without_claims(found, prepared.problem)
         sign = prepared.problem.sign
         outcome = Outcome(
             solver=self.name,
@@ -158,6 +95,27 @@ class Method:
         """The time limit, less the time for Pyomo to verify the final point. The search gets at least half."""
         limit = math.inf if self.common.time_limit is None else self.common.time_limit
         return max(limit - _VERIFYING_SECONDS_PER_OPERATION * problem.size, limit / 2)
+
+
+def _load_first_feasible(problem: Problem, candidates: list[Found]) -> tuple[Found, Verdict]:
+    """Load the first point that passes verification, or else the first of all."""
+    verdicts = []
+    for found in candidates:
+        problem.load(found.values)
+        verdicts.append(verify(problem, lambda model: formulation_of(model).breaches()))
+        if verdicts[-1].feasible:
+            return found, verdicts[-1]
+    problem.load(candidates[0].values)
+    return candidates[0], verdicts[0]
+
+
+def _without_claims(found: Found, problem: Problem) -> Found:
+    """The result without multipliers; and without any claim of feasibility, if a fixed variable rules that out."""
+    found = replace(found, suffixes={})
+    if excess := sum(each.amount for each in wrongly_fixed(problem)):
+        found.history = [entry._replace(violation=entry.violation + excess) for entry in found.history]
+        found.stop = Stop.PROVEN_INFEASIBLE if found.stop is Stop.GLOBAL_OPTIMUM else found.stop
+    return found
 
 
 @lru_cache(maxsize=1)

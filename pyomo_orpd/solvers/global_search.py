@@ -100,6 +100,8 @@ def first_round(prepared: Prepared, options: Mapping[str, Any], seed: int, start
 class Global(Method):
     """The hybrid's point with a certified bound on the optimum."""
 
+    share_of_time_for_multipliers = Hybrid.share_of_time_for_multipliers
+
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         refuse_unknown(name, options, option_names(Common, Tolerance))
         super().__init__(name, options)
@@ -107,6 +109,11 @@ class Global(Method):
 
     def compile(self, prepared: Prepared) -> None:
         Hybrid(self.name, vars(self.common)).compile(prepared)
+
+    def refine(self, prepared: Prepared, values: Floats, started: float, deadline: float) -> Found | None:
+        hybrid = Hybrid(self.name, {})
+        hybrid.needs_reduced_costs = self.needs_reduced_costs
+        return hybrid.refine(prepared, values, started, deadline)
 
     def run(self, prepared: Prepared, seed: int | None = None, started: float | None = None) -> tuple[Outcome, Found]:
         outcome, found = super().run(prepared, seed, started)

@@ -26,6 +26,7 @@ from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver, Point
 from pyomo_orpd.solvers.ipopt.solves import solve_softly
 from pyomo_orpd.solvers.ipopt.switching import rounding_for
 from pyomo_orpd.solvers.linear.highs import Gap
+from pyomo_orpd.solvers.linear.multipliers import refine_linear
 from pyomo_orpd.solvers.linear.program import is_linear
 from pyomo_orpd.solvers.linear.search import DEFAULT_GAP, LinearSearch
 from pyomo_orpd.solvers.observer import observer
@@ -69,6 +70,8 @@ class HybridOptions:
 class Hybrid(Method):
     """Global search, IPOPT refinement and search over the discrete steps: the recommended solver."""
 
+    share_of_time_for_multipliers = 0.1
+
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         refuse_unknown(name, options, option_names(Common, HybridOptions))
         super().__init__(name, options)
@@ -97,6 +100,13 @@ class Hybrid(Method):
             return self.search_any_model(prepared, seed, started, deadline)
         linear = LinearSearch(prepared.problem, self.common, self._linear_gap, seed, started, deadline)
         return linear.run(fall_back=lambda: self.search_any_model(prepared, seed, started, deadline))
+
+    def refine(self, prepared: Prepared, values: Floats, started: float, deadline: float) -> Found | None:
+        if is_linear(prepared.judge.problem):  # in which a variable between equal bounds has a multiplier too
+            return refine_linear(prepared.judge.problem, values, deadline)
+        ipopt = Ipopt(self.name, {})
+        ipopt.needs_reduced_costs = self.needs_reduced_costs
+        return ipopt.refine(prepared, values, started, deadline)
 
     def _search_contingencies(
         self, prepared: Prepared, split: Split, seed: int, started: float, deadline: float
@@ -148,7 +158,7 @@ class HybridSearch:
         self.rng = np.random.default_rng(seed)
         self.reduced, self.smooth = prepared.reduced(method.common), prepared.smooth
         self.solver = LocalSolver(prepared.problem, self.smooth, {}, deadline)
-        self.account = self.solver.account
+        self.account, self.solver.offer = self.solver.account, prepared.offer
         self.rounding = rounding_for(self.solver)
         self.record = Record(started)
         self.observe = observer(method.common, prepared.problem.sign)
@@ -214,6 +224,7 @@ class HybridSearch:
         while True:
             if cooling is not None and moves:
                 cooling = self.anneal(cooling, moves)
+            self.try_start()
             # Each step also gets the iterations that the steps before it have left.
             self.last_effort = self.solver.effort + self.allowance / 3
             if self._needs_global_search():
@@ -226,6 +237,14 @@ class HybridSearch:
             if self.solver.halted or self.method.common.budget is not None or not len(self.reduced.lower):
                 return
             budget, moves, self.repeats = 2 * budget, 2 * moves, 0
+
+    def try_start(self) -> None:
+        """Go on from the model's own controls, if they are feasible and better than all that has been found."""
+        start, before = self.reduced.evaluate(self.reduced.x0), self.record.x
+        if start.violation[0] == 0 and start.objective[0] < self.cutoff:
+            self.record.offer(self.reduced.x0, start.objective[0], 0.0)
+            self.adopt_record(before)
+            self.consider(self.values)
 
     def _needs_global_search(self) -> bool:
         """Over many periods it ends far above IPOPT, whose effort is better spent on when each device moves."""
@@ -309,6 +328,7 @@ class HybridSearch:
         values = self.reduced.complete(x)
         if values is not None:
             self.values = values
+            self.prepared.offer(values)
 
     def explore(self, budget: int) -> Iterator[Floats]:
         """Search globally; then yield values of all variables at its best point and at others far from it."""

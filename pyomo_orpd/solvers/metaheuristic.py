@@ -9,10 +9,12 @@ import numpy as np
 
 from pyomo_orpd.algorithms.driver import Record, Rules
 from pyomo_orpd.algorithms.parameters import NonNegative
+from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.blackbox.follower import Follower
 from pyomo_orpd.solvers.base import Found, Method, Prepared
 from pyomo_orpd.solvers.conditioned import Search, SpaceName
 from pyomo_orpd.solvers.interrupts import noting_interrupts
+from pyomo_orpd.solvers.ipopt.multipliers import suffixes_if_optimal
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
 from pyomo_orpd.solvers.ipopt.switching import rounding_for
 from pyomo_orpd.solvers.observer import observer
@@ -38,7 +40,7 @@ class Handling:
 class Metaheuristic(Method):
     """A solver that runs one algorithm on the reduced problem."""
 
-    may_return_start = False  # it would pass for the algorithm's own result
+    keeps_best_point = False  # the start would pass for the algorithm's own result
 
     def __init__(self, algorithm: type, name: str, options: Mapping[str, Any]) -> None:
         refuse_unknown(name, options, option_names(Common, Handling, algorithm))
@@ -73,7 +75,9 @@ class Metaheuristic(Method):
                 stop = search.run(self.algorithm, self.handling.space, np.random.default_rng(seed))
             space = search.details(earlier={})
         values = follower.complete(reduced.x0 if record.x is None else record.x)
-        found = Found(prepared.start if values is None else values, stop, record.evaluations, record.history)
+        if values is None:
+            values = _stand_in(prepared, stop)
+        found = Found(values, stop, record.evaluations, record.history)
         found.details |= {"recognised": describe_search(prepared, reduced), **space}
         if self.handling.polish and stop != Stop.INTERRUPTED:
             self._polish(prepared, found, record, deadline)
@@ -94,3 +98,12 @@ class Metaheuristic(Method):
         if point.feasible and (record.violation > 0 or point.objective < record.objective):
             found.values = point.x[: len(found.values)]
             record.offer(found.values, point.objective, 0.0)
+            if self.needs_multipliers:
+                found.suffixes = suffixes_if_optimal(prepared.problem, prepared.smooth, point)
+
+
+def _stand_in(prepared: Prepared, stop: Stop) -> Floats:
+    """The point of a search in which no candidate had a solution. If it was cut short, a network's base point."""
+    if stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED) and prepared.judge.has_power_flow:
+        return min(prepared.solved_points.of_start, key=prepared.judge.merit)
+    return prepared.start

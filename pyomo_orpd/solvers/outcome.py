@@ -35,7 +35,9 @@ class Outcome:
         """Whether the point is feasible, why the solve ended, and what is broken."""
         ending = _ENDINGS.get(self.stop, self.stop)
         if self.feasible:
-            return f"Feasible; {ending}."
+            return f"Feasible; {ending}." + (
+                " No point was better than the start." if "is_start" in self.details else ""
+            )
         sentences = [f"No feasible point was found; {ending}.", *_causes(self.details)]
         named = [f"{each.name} by {each.amount:.3g}" for each in self.violations if each.description is None]
         if named:

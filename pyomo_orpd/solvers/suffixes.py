@@ -1,18 +1,43 @@
 """Reads the suffixes that a model exports to a solver, and fills those that it imports."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.kernel.block import IBlock
 
-from pyomo_orpd.engine.problem import members
+from pyomo_orpd.arrays import Floats
+from pyomo_orpd.engine.problem import Problem, members
 
 SuffixValues = Mapping[str, list[tuple[Any, float]]]
 """For each suffix's name, the components with their values."""
 
 BOUND_MULTIPLIERS = ("rc", "ipopt_zL_out", "ipopt_zU_out")
 MULTIPLIERS = ("dual", *BOUND_MULTIPLIERS)
+
+
+def as_suffixes(
+    problem: Problem, duals: Floats, lower: Floats, upper: Floats, reduced_costs: Floats
+) -> dict[str, list[tuple[Any, float]]]:
+    """The multipliers of a minimised problem, in the model's own sense. Those of both bounds are given as positive."""
+
+    def paired(components: Sequence[Any], values: Floats) -> list[tuple[Any, float]]:
+        in_models_sense = problem.sign * values + 0.0  # adding zero turns -0.0 into 0.0
+        return list(zip(components, in_models_sense.tolist(), strict=False))  # the engine's own variables drop out
+
+    return {
+        "dual": paired(problem.constraints, duals),
+        "ipopt_zL_out": paired(problem.variables, lower),
+        "ipopt_zU_out": paired(problem.variables, -upper),
+        "rc": paired(problem.variables, reduced_costs),
+    }
+
+
+def wanted_multipliers(model: Any, patterns: Iterable[str] | None = None) -> list[str]:
+    """The multipliers that the model imports, or that match a pattern of Pyomo's keyword `suffixes`."""
+    imported, patterns = imported_names(model), list(patterns or ())
+    return [name for name in MULTIPLIERS if name in imported or any(re.match(each, name) for each in patterns)]
 
 
 def exported(model: Any, name: str) -> dict[int, float]:

@@ -48,7 +48,7 @@ class Result:
 
 class Rounds:
     def __init__(self, split: Split, accountant: LocalSolver) -> None:
-        """The solver `accountant` says when to stop."""
+        """The solver `accountant` says when to stop, and takes the points of the whole problem."""
         self._split, self._accountant = split, accountant
 
     def run(self, solve: Solve, values: Floats, included: Collection[int], among: Collection[int]) -> Result:
@@ -65,14 +65,20 @@ class Rounds:
 
     def solve_once(self, solve: Solve, values: Floats, included: Collection[int]) -> Result:
         problem, columns = self._split.main_part(included, values)
-        answer, values = solve(Prepared(problem.model, problem)), values.copy()
-        values[columns] = answer.values
-        return Result(answer._replace(values=values), tuple(included))
+
+        def in_whole(x: Floats) -> Floats:
+            whole = values.copy()
+            whole[columns] = x[: len(columns)]
+            return whole
+
+        answer = solve(Prepared(problem.model, problem, lambda x: self._accountant.offer(in_whole(x))))
+        return Result(answer._replace(values=in_whole(answer.values)), tuple(included))
 
     def screened(self, result: Result, left_out: Collection[int]) -> Result:
         """The result with the variables of these contingencies completed, and with those that are broken."""
         values = result.answer.values.copy()
         excesses = {k: self._split.complete(k, values, keep_on_failure=False) for k in left_out}
+        self._accountant.offer(values)
         broken = sorted((k for k in excesses if excesses[k] > tolerances.LOCAL_FEASIBILITY), key=lambda k: -excesses[k])
         return replace(result, answer=result.answer._replace(values=values), broken=tuple(broken))
 

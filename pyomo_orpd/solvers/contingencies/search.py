@@ -7,14 +7,16 @@ from typing import Any
 
 from pyomo_orpd import clock, tolerances
 from pyomo_orpd.algorithms.driver import Progress
+from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.solvers.base import Found, Prepared
 from pyomo_orpd.solvers.contingencies.conflicts import Conflicts
 from pyomo_orpd.solvers.contingencies.rounds import Answer, Result, Rounds, Solve
 from pyomo_orpd.solvers.contingencies.split import Split
 from pyomo_orpd.solvers.interrupts import noting_interrupts
-from pyomo_orpd.solvers.ipopt.multipliers import multiplier_suffixes
+from pyomo_orpd.solvers.ipopt.multipliers import suffixes_if_optimal
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
+from pyomo_orpd.solvers.ipopt.point import Point
 from pyomo_orpd.solvers.ipopt.solves import solve_and_round, solve_softly
 from pyomo_orpd.solvers.ipopt.switching import rounding_for
 from pyomo_orpd.solvers.log import NO_LOG, Log
@@ -33,6 +35,7 @@ class ContingencySearch:
     def __init__(self, prepared: Prepared, split: Split, solver: LocalSolver, started: float) -> None:
         """`solver` has the options and the deadline, and counts the work of all solves."""
         self.solver, self._split, self._started = solver, split, started
+        solver.offer = prepared.offer
         self._rounds = Rounds(split, solver)
         self._start = prepared.start
         self._details: dict[str, Any] = {}
@@ -51,6 +54,12 @@ class ContingencySearch:
             self._best = self._closed(partial(self._soft, price=price), self._best)
             stop = self._best.answer.stop
             return self._found(Stop.SOFT_LIMITS if stop is Stop.LOCAL_OPTIMUM else stop, is_feasible=False)
+
+    def refine(self, values: Floats) -> Found:
+        """The optimum with the discrete choices of a point that holds in every contingency."""
+        with noting_interrupts(self.solver.interrupt):
+            self._best = self._rounds.run(self._refined, values, [], self._split.optional)
+            return self._found()
 
     def _closed(self, solve: Solve, earlier: Result) -> Result:
         return self._rounds.run(solve, earlier.answer.values, earlier.included, self._split.optional)
@@ -122,7 +131,7 @@ class ContingencySearch:
     # The ways to solve one main part.
 
     def _solver_for(self, part: Prepared) -> LocalSolver:
-        solver = self.solver.for_problem(part.problem, part.smooth)
+        solver = self.solver.for_problem(part.problem, part.smooth, part.offer)
         solver.scaling_factors = self.solver.scaling_factors
         return solver
 
@@ -131,17 +140,21 @@ class ContingencySearch:
         return Answer(point.x[: len(part.start)], point.objective, point.feasible, point.stop)
 
     def _rounded(self, part: Prepared) -> Answer:
-        _, point = solve_and_round(self._solver_for(part), part.start)
-        suffixes = multiplier_suffixes(part.problem, part.smooth, point) if point.feasible else None
-        return Answer(point.x[: len(part.start)], point.objective, point.feasible, point.stop, suffixes)
+        return _answer(part, solve_and_round(self._solver_for(part), part.start)[1])
+
+    def _refined(self, part: Prepared) -> Answer:
+        return _answer(part, rounding_for(self._solver_for(part)).refine(part.start))
 
     def _rounded_or_kept(self, part: Prepared) -> Answer:
         """The optimum with the discrete choices of the start, if that is feasible."""
-        point = rounding_for(self._solver_for(part)).refine(part.start)
-        if not point.feasible:
-            return self._rounded(part)
-        return Answer(point.x[: len(part.start)], point.objective, True, point.stop)
+        kept = self._refined(part)
+        return kept if kept.is_acceptable else self._rounded(part)
 
     def _soft(self, part: Prepared, price: float | None = None) -> Answer:
         soft = solve_softly(part, self.solver, price)
         return Answer(soft.values, soft.excess, soft.excess < math.inf, soft.stop)
+
+
+def _answer(part: Prepared, point: Point) -> Answer:
+    suffixes = suffixes_if_optimal(part.problem, part.smooth, point)
+    return Answer(point.x[: len(part.start)], point.objective, point.feasible, point.stop, suffixes)

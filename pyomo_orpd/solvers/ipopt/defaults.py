@@ -31,6 +31,13 @@ WARM_START = {
 }
 """For a run that starts with multipliers. The small barrier and pushes keep it near its start."""
 
+NEAR_START = {
+    "mu_init": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-6),
+}
+"""For a run without multipliers that must stay near its start. The usual barrier may carry it to another optimum."""
+
 WARM_ITERATIONS = 150
 """The limit of a run that continues from an earlier one."""
 

@@ -8,22 +8,23 @@ from typing import Any
 from pyomo_orpd import clock
 from pyomo_orpd.algorithms.driver import Progress
 from pyomo_orpd.algorithms.parameters import NonNegative
+from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.solvers.base import Found, Method, Prepared
 from pyomo_orpd.solvers.contingencies.search import ContingencySearch, accountant_for
 from pyomo_orpd.solvers.contingencies.split import Split
 from pyomo_orpd.solvers.interrupts import noting_interrupts
 from pyomo_orpd.solvers.ipopt.binding import load_ipopt
+from pyomo_orpd.solvers.ipopt.defaults import NEAR_START
 from pyomo_orpd.solvers.ipopt.hints import pass_hints
 from pyomo_orpd.solvers.ipopt.large.solver import LargeSolver
-from pyomo_orpd.solvers.ipopt.multipliers import multiplier_suffixes
+from pyomo_orpd.solvers.ipopt.multipliers import suffixes_if_optimal
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
 from pyomo_orpd.solvers.ipopt.options import read_ipopt_options, read_option_file
 from pyomo_orpd.solvers.ipopt.point import Point
 from pyomo_orpd.solvers.ipopt.solves import solve_and_round, solve_softly
 from pyomo_orpd.solvers.ipopt.switching import rounding_for
 from pyomo_orpd.solvers.options import Common, option_names, read_options
-from pyomo_orpd.solvers.suffixes import BOUND_MULTIPLIERS, imported_names
 from pyomo_orpd.stop import Stop
 from pyomo_orpd.tolerances import LOCAL_FEASIBILITY
 
@@ -46,12 +47,12 @@ class Ipopt(Method):
     """IPOPT with exact derivatives; integers are relaxed, then fixed progressively."""
 
     is_random = False
-    needs_reduced_costs = False
-    """Whether reduced costs may be asked for even though the model has no suffix for them."""
+    is_local = True
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         self.options = read_ipopt_options(name, options, option_names(Common, Softness))
         self.softness = read_options(name, Softness, options)
+        self.price = self.softness.penalty if self.softness.soft_limits else None
         super().__init__(name, options)
 
     def compile(self, prepared: Prepared) -> None:
@@ -68,10 +69,35 @@ class Ipopt(Method):
             if found.stop not in _WORTH_THE_WHOLE_MODEL:
                 return found
         solver = self._local_solver(prepared, deadline)
+        pass_hints(solver, self.options | read_option_file(self.options))
         with noting_interrupts(solver.interrupt):
             if self.softness.soft_limits:
                 return self._search_softly(solver, prepared)
             return self._search_strictly(solver, prepared, started)
+
+    def refine(self, prepared: Prepared, values: Floats, started: float, deadline: float) -> Found:
+        """The discrete choices are kept. A run that stays near the point comes first, but converges less surely."""
+        for options in (NEAR_START | self.options, self.options):
+            found = self._refine_with(options, prepared, values, started, deadline)
+            if found.suffixes or found.stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED):
+                break
+        return found
+
+    def _refine_with(
+        self, options: dict[str, Any], prepared: Prepared, values: Floats, started: float, deadline: float
+    ) -> Found:
+        if (split := prepared.split) is not None:
+            accountant = accountant_for(split, options, deadline, self.common.tee)
+            return ContingencySearch(prepared, split, accountant, started).refine(values)
+        solver: LocalSolver | None = self._large_solver(prepared, deadline)
+        if solver is None:
+            solver = self._local_solver(prepared, deadline)
+            solver.options = dict(options)
+        with noting_interrupts(solver.interrupt):
+            point = rounding_for(solver).refine(values)
+        found = Found(point.x[: len(values)], _reason_to_stop(solver, point), solver.account.evaluations)
+        found.suffixes = suffixes_if_optimal(solver.problem, solver.smooth, point)
+        return found
 
     def _search_contingencies(self, prepared: Prepared, split: Split, started: float, deadline: float) -> Found:
         solver = accountant_for(split, self.options, deadline, self.common.tee)
@@ -82,12 +108,12 @@ class Ipopt(Method):
     def _large_solver(self, prepared: Prepared, deadline: float) -> LargeSolver | None:
         """None for the models and the options that need Ipopt on the whole model."""
         network, options = prepared.large_network, self.options | read_option_file(self.options)
-        price = self.softness.penalty if self.softness.soft_limits else None
-        if network is None or price == 0 or not _FOR_THE_WHOLE_MODEL.isdisjoint(options):
+        if network is None or self.price == 0 or not _FOR_THE_WHOLE_MODEL.isdisjoint(options):
             return None
-        solver = LargeSolver(prepared.problem.unfolded(), network, price, self.options, deadline, self.common.tee)
+        solver = LargeSolver(prepared.problem.unfolded(), network, self.price, self.options, deadline, self.common.tee)
         if len(solver.smooth.corners):
             return None
+        solver.offer = prepared.offer
         pass_hints(solver, options)
         return solver
 
@@ -104,8 +130,8 @@ class Ipopt(Method):
         found = Found(point.x[: len(problem.variables)], stop, solver.account.evaluations, details=solver.work())
         if point.feasible:
             found.history = [Progress(solver.account.evaluations, clock.now() - started, point.objective, 0.0)]
-        if point.feasible and not self.softness.soft_limits:
-            found.suffixes = multiplier_suffixes(problem, solver.smooth, point)
+        if not self.softness.soft_limits:
+            found.suffixes = suffixes_if_optimal(problem, solver.smooth, point)
         if relaxed.feasible and solver.smooth.is_discrete:
             found.details["relaxed_objective"] = problem.sign * relaxed.objective
         return found
@@ -121,7 +147,7 @@ class Ipopt(Method):
         found = Found(point.x[: len(problem.variables)], _reason_to_stop(solver, point), solver.account.evaluations)
         if point.feasible:
             found.history = [Progress(solver.account.evaluations, clock.now() - started, point.objective, 0.0)]
-            found.suffixes = multiplier_suffixes(solver.problem, solver.smooth, point)
+            found.suffixes = suffixes_if_optimal(solver.problem, solver.smooth, point)
         elif point.stop in _WORTH_SOFTENING and not solver.halted:
             least = solve_softly(prepared, solver)
             if least.excess < math.inf:
@@ -136,16 +162,13 @@ class Ipopt(Method):
 
     def _local_solver(self, prepared: Prepared, deadline: float) -> LocalSolver:
         problem, smooth = prepared.problem, prepared.smooth
-        if (problem.lower == problem.upper).any() and self._wants_bound_multipliers(problem.model):
+        if (problem.lower == problem.upper).any() and self.needs_reduced_costs:
             # A variable between equal bounds is otherwise a constant, which has no multiplier.
             problem = problem.unfolded()
             smooth = SmoothProblem(problem)
         solver = LocalSolver(problem, smooth, self.options, deadline, self.common.tee)
-        pass_hints(solver, self.options | read_option_file(self.options))
+        solver.offer = prepared.offer
         return solver
-
-    def _wants_bound_multipliers(self, model: Any) -> bool:
-        return self.needs_reduced_costs or not imported_names(model).isdisjoint(BOUND_MULTIPLIERS)
 
 
 def _reason_to_stop(solver: LocalSolver, point: Point) -> Stop:

@@ -3,7 +3,6 @@
 In a suffix, each multiplier is the objective's change per unit of its bound.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,15 @@ from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.solvers.ipopt.point import Multipliers, Point
-from pyomo_orpd.solvers.suffixes import exported
+from pyomo_orpd.solvers.ipopt.status import Status
+from pyomo_orpd.solvers.suffixes import as_suffixes, exported
+from pyomo_orpd.stop import Stop
+
+
+def suffixes_if_optimal(problem: Problem, smooth: SmoothProblem, point: Point) -> dict[str, list[tuple[Any, float]]]:
+    """None at all unless Ipopt has converged to a feasible point. Those of an iterate are not the limits' prices."""
+    has_converged = point.stop is Stop.LOCAL_OPTIMUM or point.status == Status.SEARCH_DIRECTION_BECOMES_TOO_SMALL
+    return multiplier_suffixes(problem, smooth, point) if point.feasible and has_converged else {}
 
 
 def multiplier_suffixes(problem: Problem, smooth: SmoothProblem, point: Point) -> dict[str, list[tuple[Any, float]]]:
@@ -36,17 +43,7 @@ def multiplier_suffixes(problem: Problem, smooth: SmoothProblem, point: Point) -
     held_from, held_to = smooth.pieces.confine(point.x, point.lower, point.upper)
     lower[held_from > smooth.lower] = 0.0
     upper[held_to < smooth.upper] = 0.0
-
-    def paired(components: Sequence[Any], values: Floats) -> list[tuple[Any, float]]:
-        in_models_sense = problem.sign * values + 0.0  # adding zero turns -0.0 into 0.0
-        return list(zip(components, in_models_sense.tolist(), strict=False))  # the engine's own variables drop out
-
-    return {
-        "dual": paired(problem.constraints, duals),
-        "ipopt_zL_out": paired(problem.variables, lower),
-        "ipopt_zU_out": paired(problem.variables, -upper),
-        "rc": paired(problem.variables, reduced_costs),
-    }
+    return as_suffixes(problem, duals, lower, upper, reduced_costs)
 
 
 def _without_freedom(smooth: SmoothProblem, x: Floats) -> Multipliers:

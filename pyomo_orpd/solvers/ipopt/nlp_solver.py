@@ -14,9 +14,11 @@ from pyomo_orpd.engine.blackbox.choose_states import Equalities
 from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.solvers.incumbent import Offer, ignore
 from pyomo_orpd.solvers.interrupts import noting_interrupts
 from pyomo_orpd.solvers.ipopt import defaults
-from pyomo_orpd.solvers.ipopt.callbacks import Account, Callbacks, Smoothing
+from pyomo_orpd.solvers.ipopt.callbacks import Account, Smoothing
+from pyomo_orpd.solvers.ipopt.iterates import WatchedCallbacks
 from pyomo_orpd.solvers.ipopt.library import ipopt_problem, row_limits, set_options
 from pyomo_orpd.solvers.ipopt.piece_walk import PieceWalk
 from pyomo_orpd.solvers.ipopt.point import Multipliers, Point, excesses, measure
@@ -47,6 +49,8 @@ class LocalSolver:
         """By the id of a variable, a constraint or the objective."""
         self.first_multipliers: Multipliers | None = None
         """The user's warm start, for Ipopt's first run."""
+        self.offer: Offer = ignore
+        """Takes the end of each run, and its best feasible iterate."""
         self.account = Account(deadline)
         self._redundant: Bools | None = None
         """The rows that other equalities imply; None until we have looked for them."""
@@ -66,10 +70,10 @@ class LocalSolver:
     def interrupt(self) -> None:
         self.account.interrupted = True
 
-    def for_problem(self, problem: Problem, smooth: SmoothProblem) -> "LocalSolver":
+    def for_problem(self, problem: Problem, smooth: SmoothProblem, offer: Offer) -> "LocalSolver":
         """A solver for another problem, with our options and log. Its work and its time are counted as ours."""
         solver = LocalSolver(problem, smooth, self.options, self.account.deadline, self._log)
-        solver.account = self.account
+        solver.account, solver.offer = self.account, offer
         return solver
 
     def work(self) -> dict[str, int]:
@@ -99,7 +103,10 @@ class LocalSolver:
         held = ~smooth.used | (lower == upper)
         constant_rows = smooth.incidence @ ~held == 0
         start = measure(smooth, x, lower, upper, self.halted or Stop.LOCAL_OPTIMUM)
-        if held.all() or self.halted:
+        if self.halted:
+            return start
+        if held.all():
+            self.offer(start.x)
             return start
         if excesses(smooth, x)[constant_rows].max(initial=0.0) > LOCAL_FEASIBILITY:
             return replace(start, stop=Stop.LOCALLY_INFEASIBLE)
@@ -173,7 +180,7 @@ class LocalSolver:
     def _run(self, start: Point, held: Bools, hidden: Bools, smoothing: Smoothing, warm: Point | None = None) -> Point:
         """One run of Ipopt."""
         smooth = self.smooth
-        callbacks = Callbacks(smooth, smoothing, start.x, self.account)
+        callbacks = WatchedCallbacks(smooth, smoothing, start.x, self.account)
         row_lower, row_upper = row_limits(smooth, hidden, smoothing)
         multipliers = warm.multipliers if warm is not None and len(row_lower) == len(hidden) else None
         options = self._defaults(is_warm=multipliers is not None) | self.options
@@ -195,10 +202,18 @@ class LocalSolver:
                 x, info = nlp.solve(start.x, *(multipliers or ()))
         except KeyboardInterrupt:
             self.interrupt()
-            return measure(smooth, callbacks.latest, start.lower, start.upper, Stop.INTERRUPTED)
+            end = measure(smooth, callbacks.latest, start.lower, start.upper, Stop.INTERRUPTED)
+        else:
+            end = self._end_of_run(start, x, info)
         finally:
             nlp.close()
-        return self._end_of_run(start, x, info)
+        self._offer_run(callbacks, end.x)
+        return end
+
+    def _offer_run(self, callbacks: WatchedCallbacks, end: Floats) -> None:
+        if callbacks.best is not None and not np.array_equal(callbacks.best, callbacks.latest):
+            self.offer(callbacks.best)
+        self.offer(end)
 
     def _refuse_invalid_options(self, status: int) -> None:
         if status == Status.INVALID_OPTION:

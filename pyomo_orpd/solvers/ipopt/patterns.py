@@ -72,7 +72,9 @@ class Patterns:
         """The trial at its start, before any solve."""
         problem, stand_ins = self._merged(pattern)
         smooth = SmoothProblem(problem)
-        solver = self._solver.for_problem(problem, smooth)
+        solver = self._solver.for_problem(
+            problem, smooth, lambda x: self._solver.offer(self._values(x, smooth, stand_ins))
+        )
         solver.scaling_factors = self._solver.scaling_factors
         counts = np.bincount(stand_ins, minlength=len(start))
         means = np.where(counts > 1, np.bincount(stand_ins, start, len(start)) / np.maximum(counts, 1), start)
@@ -98,13 +100,18 @@ class Patterns:
         problem.lower[merged] = problem.upper[merged] = 0.0
         return problem, stand_ins
 
-    def restored(self, trial: Trial, point: Point) -> Point:
-        """A point of a trial's problem, in the problem itself."""
-        smooth, values = self._solver.smooth, point.x[trial.stand_ins]
+    def _values(self, x: Floats, merged: SmoothProblem, stand_ins: Ints) -> Floats:
+        """The value of each of the problem's variables, at a point of a merged problem."""
+        values = x[stand_ins]
         least = values.copy()
         self._tracks.set_indicators(least)
         # An indicator that stands in a constraint of the user's keeps the value at which that was met.
-        x = smooth.extend(np.where(trial.solver.smooth.used[: len(values)], values, least))
+        return np.where(merged.used[: len(values)], values, least)
+
+    def restored(self, trial: Trial, point: Point) -> Point:
+        """A point of a trial's problem, in the problem itself."""
+        smooth, values = self._solver.smooth, self._values(point.x, trial.solver.smooth, trial.stand_ins)
+        x = smooth.extend(values)
         lower, upper = Rounding(self._solver).confine_choices(x) if point.feasible else (smooth.lower, smooth.upper)
         restored = measure(smooth, x, lower, upper, point.stop)
         return replace(restored, multipliers=_refitted(point, smooth, len(values)).multipliers, status=point.status)

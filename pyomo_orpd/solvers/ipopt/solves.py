@@ -8,10 +8,10 @@ import numpy as np
 from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.engine.nlp.soft_limits import elastic
-from pyomo_orpd.solvers.base import Prepared
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
 from pyomo_orpd.solvers.ipopt.point import Point
 from pyomo_orpd.solvers.ipopt.switching import rounding_for
+from pyomo_orpd.solvers.prepared import Prepared
 from pyomo_orpd.stop import Stop
 
 # How long to search for any feasible setting of the integers, once rounding has found none.
@@ -56,7 +56,7 @@ def solve_softly(prepared: Prepared, accountant: LocalSolver, price: float | Non
         price = _price_that_outweighs(prepared)
         factors = {}  # they suit the user's objective, not the violation
     soft = elastic(prepared.problem.unfolded(), price)
-    solver = accountant.for_problem(soft, SmoothProblem(soft))
+    solver = accountant.for_problem(soft, SmoothProblem(soft), prepared.offer)
     solver.scaling_factors = factors
     _, point = solve_and_round(solver, np.append(start, np.zeros(len(soft.leaves) - len(start))))
     excess = float(point.x[len(start) : len(soft.leaves)].sum()) if point.feasible else math.inf

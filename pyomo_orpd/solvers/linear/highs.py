@@ -49,6 +49,8 @@ class Answer(NamedTuple):
     bound: float = -math.inf
     resolution: float = 0.0
     """How far the bound may lie from an objective that HiGHS takes as equal to it."""
+    duals: Floats | None = None
+    """At the optimum of a program without integers: the objective's change per unit of each row's limit."""
 
 
 class Gap(NamedTuple):
@@ -74,7 +76,7 @@ class Highs:
 
         if (scaling := scaled(program)) is None:
             return Answer(Status.FAILED)
-        in_units, column_units, cost_unit = scaling
+        in_units, column_units, cost_unit, row_units = scaling
         highs = self._configured(cost_unit)
         if not _load(highs, in_units):
             return Answer(Status.FAILED)
@@ -88,8 +90,10 @@ class Highs:
         else:
             bound = info.objective_function_value if status == Status.SOLVED else -math.inf
         has_point = status == Status.SOLVED or info.primal_solution_status == highspy.kSolutionStatusFeasible
-        x = highs.getSolution().col_value * column_units if has_point else None
-        return Answer(status, x, bound * cost_unit, HIGHS_RESOLUTION * cost_unit)
+        solution = highs.getSolution()
+        x = solution.col_value * column_units if has_point else None
+        duals = solution.row_dual / row_units * cost_unit if status == Status.SOLVED and solution.dual_valid else None
+        return Answer(status, x, bound * cost_unit, HIGHS_RESOLUTION * cost_unit, duals)
 
     def _configured(self, cost_unit: float) -> Any:
         import highspy

@@ -21,11 +21,12 @@ _TYPICAL_COST = 1024.0
 
 
 class Scaled(NamedTuple):
-    """A program in other units. The original's variables and objective are these units times its own."""
+    """A program in other units. The original's variables, objective and rows are these units times its own."""
 
     program: Program
     column_units: Floats
     cost_unit: float
+    row_units: Floats
 
 
 def scaled(program: Program) -> Scaled | None:
@@ -52,7 +53,7 @@ def scaled(program: Program) -> Scaled | None:
         upper=program.upper / column_units,
         integer=program.integer,
     )
-    return Scaled(in_units, column_units, cost_unit)
+    return Scaled(in_units, column_units, cost_unit, row_units)
 
 
 def _without_noise(matrix: sparse.csr_array) -> sparse.csr_array:

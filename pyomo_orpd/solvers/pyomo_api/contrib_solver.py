@@ -116,10 +116,10 @@ class ContribSolver(SolverBase):
 
     def _method(self, model: Any, options: Mapping[str, Any]) -> Method:
         method = type(self).configure(options)
+        # In this interface, multipliers need no suffix, and scaling factors need no option.
+        method.needs_multipliers = method.needs_reduced_costs = True
         if isinstance(method, Ipopt):
-            # In this interface, scaling factors need no option, and reduced costs need no suffix.
             method.options = with_model_scaling(model, method.options)
-            method.needs_reduced_costs = True
         return method
 
     def _results(self, outcome: Outcome, config: ConfigDict) -> Results:

@@ -1,6 +1,5 @@
 """Puts a solution into the `SolverResults` of `pyomo.environ`, and loads it into the model."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.opt import ProblemSense, Solution, SolverResults
 
 from pyomo_orpd.engine.problem import Problem
-from pyomo_orpd.solvers.suffixes import SuffixValues, imported_names, load_block_suffixes, load_suffixes
+from pyomo_orpd.solvers.suffixes import SuffixValues, load_block_suffixes, load_suffixes, wanted_multipliers
 
 
 def new_results(problem: Problem) -> SolverResults:
@@ -24,12 +23,7 @@ def new_results(problem: Problem) -> SolverResults:
 
 def wanted_suffixes(model: Any, values: SuffixValues, patterns: Iterable[str] | None) -> SuffixValues:
     """The suffixes that the model imports, or that match a pattern of the keyword `suffixes`."""
-    imported = imported_names(model)
-    return {
-        name: pairs
-        for name, pairs in values.items()
-        if name in imported or any(re.match(pattern, name) for pattern in patterns or ())
-    }
+    return {name: values[name] for name in wanted_multipliers(model, patterns) if name in values}
 
 
 def add_solution(

@@ -1,6 +1,7 @@
 """The solvers as `pyomo.environ.SolverFactory` and `pyomo solve` expect them."""
 
 import shlex
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
@@ -8,12 +9,12 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_orpd import clock
-from pyomo_orpd.errors import InputError
+from pyomo_orpd.errors import InputError, listing
 from pyomo_orpd.solvers.base import Found, Method, Prepared
 from pyomo_orpd.solvers.log import open_log
 from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.solvers.pyomo_api.results import add_solution, load_results, new_results, wanted_suffixes
-from pyomo_orpd.solvers.suffixes import SuffixValues
+from pyomo_orpd.solvers.suffixes import BOUND_MULTIPLIERS, SuffixValues, wanted_multipliers
 from pyomo_orpd.stop import Stop
 from pyomo_orpd.version import __version__
 
@@ -73,18 +74,39 @@ def _read_text(text: str) -> dict[str, Any]:
 
 
 def run_with_log(
-    configure: Configure, options: Mapping[str, Any], model: Any, started: float
+    configure: Configure, options: Mapping[str, Any], model: Any, started: float, suffixes: Iterable[str] = ()
 ) -> tuple[Prepared, Outcome, Found]:
-    """Solve a model, with the log going wherever the options `tee` and `logfile` say."""
+    """Solve a model, with the log going wherever the options `tee` and `logfile` say.
+
+    `suffixes` has patterns for the multipliers that are wanted besides those that the model imports.
+    """
     options = dict(options)
     logfile = options.pop("logfile", None)
     with open_log(options.get("tee"), logfile) as log:
         method = configure(options | {"tee": log})
         prepared = Prepared(model)
+        wanted = wanted_multipliers(model, suffixes)
+        method.needs_multipliers |= bool(wanted)
+        method.needs_reduced_costs |= not set(wanted).isdisjoint(BOUND_MULTIPLIERS)
         outcome, found = method.run(prepared, started=started)
         if logfile:
             log.write_line(outcome.message)
+    if wanted and not found.suffixes:
+        names = listing(f"'{name}'" for name in wanted)
+        warnings.warn(
+            f"{method.name} leaves the suffix {names} empty: {_why_no_multipliers(method, outcome)}", stacklevel=3
+        )
     return prepared, outcome, found
+
+
+def _why_no_multipliers(method: Method, outcome: Outcome) -> str:
+    if not method.keeps_best_point:
+        return "a metaheuristic computes no multipliers. For them, use orpd.hybrid or orpd.ipopt."
+    if method.price is not None:
+        return "a solve with soft limits gives no multipliers."
+    if not outcome.feasible:
+        return "a point that is not feasible has no multipliers."
+    return f"only a local optimum has multipliers, and none was confirmed at this point. {outcome.message}"
 
 
 class FactorySolver:
@@ -110,7 +132,7 @@ class FactorySolver:
         """Solve a model. Keywords overrule `options`, and those overrule `self.options`. Neither is remembered."""
         started = clock.now()
         given = as_options(self.options) | as_options(options_string) | as_options(options) | as_options(keywords)
-        prepared, outcome, found = run_with_log(type(self).configure, given, model, started)
+        prepared, outcome, found = run_with_log(type(self).configure, given, model, started, suffixes or ())
         results = _results(prepared, outcome, wanted_suffixes(model, found.suffixes, suffixes))
         if load_solutions:
             load_results(model, results, found.suffixes)

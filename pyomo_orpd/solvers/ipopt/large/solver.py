@@ -16,7 +16,8 @@ from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.models.solver_hints import LargeNetwork
 from pyomo_orpd.solvers.interrupts import noting_interrupts
 from pyomo_orpd.solvers.ipopt.binding import new_problem
-from pyomo_orpd.solvers.ipopt.callbacks import Callbacks, Smoothing
+from pyomo_orpd.solvers.ipopt.callbacks import Smoothing
+from pyomo_orpd.solvers.ipopt.iterates import WatchedCallbacks
 from pyomo_orpd.solvers.ipopt.large.restricted import SLACK_COST, Pull, Restricted
 from pyomo_orpd.solvers.ipopt.large.working_set import WorkingSet
 from pyomo_orpd.solvers.ipopt.library import set_options
@@ -223,7 +224,7 @@ class LargeSolver(LocalSolver):
         ranges = smooth.upper - smooth.lower
         is_pulled = self._is_control & (ranges > 0)
         weights = np.divide(pull, ranges**2, out=np.zeros(count), where=is_pulled)
-        whole = Callbacks(smooth, Smoothing(), start.x, self.account)
+        whole = WatchedCallbacks(smooth, Smoothing(), start.x, self.account)
         problem = Restricted(whole, smooth, self._limits, price, Pull(weights, start.x))
         z, is_warm = problem.with_slacks(start.x), len(start.multipliers) > 0
         lower, upper = problem.lower, problem.upper
@@ -236,10 +237,12 @@ class LargeSolver(LocalSolver):
                 z, info = nlp.solve(z, *(_warm_start(problem, start.multipliers, price, z) if is_warm else ()))
         except KeyboardInterrupt:
             self.interrupt()
+            self._offer_run(whole, whole.latest)
             return start._replace(x=whole.latest, status=Status.USER_REQUESTED_STOP)
         finally:
             nlp.close()
         self._refuse_invalid_options(info["status"])
+        self._offer_run(whole, z[:count])
         multipliers = problem.of_all_limits(info["mult_g"])
         multipliers[-count:] += (info["mult_x_U"] - info["mult_x_L"])[:count]
         return _Round(z[:count], multipliers, Status.MAXIMUM_ITERATIONS_EXCEEDED if problem.is_lost else info["status"])

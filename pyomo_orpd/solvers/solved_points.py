@@ -1,0 +1,72 @@
+"""From any values, such as a start or an iterate of Ipopt's, to the points that their controls lead to."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+from pyomo.core.kernel.block import IBlock
+
+from pyomo_orpd.arrays import Floats
+from pyomo_orpd.engine.blackbox.completion import Completion
+from pyomo_orpd.engine.blackbox.reduced_problem import ReducedProblem
+from pyomo_orpd.errors import InputError
+from pyomo_orpd.solvers.merit import Judge
+
+# With more operations than this, reducing a model can take longer than Ipopt's whole solve.
+_LARGEST_TO_REDUCE = 50_000
+
+
+class SolvedPoints:
+    """Rounds the integers and solves for the states. A network needs only Newton's method, and no reduction."""
+
+    def __init__(self, judge: Judge, reduce: Callable[[], ReducedProblem]) -> None:
+        self._judge, self._problem, self._reduce = judge, judge.problem, reduce
+
+    @cached_property
+    def of_start(self) -> list[Floats]:
+        """The model's own values, as they are and with their states solved."""
+        start = self._problem.current()
+        if self._judge.merit(start).is_feasible:
+            return [start]
+        return [self._problem.start(), *self.of(start)]
+
+    def of(self, values: Floats) -> Iterator[Floats]:
+        """Points with the nearest allowed controls. Their states stay unsolved if the equalities have no solution."""
+        is_enough = False
+        for completion in self._completions:
+            point = completion.states_for(values)
+            if self._judge.merit(point).is_unsolved:  # a wild iterate is no start for Newton's method
+                point = completion.states_for(np.where(completion.is_control, values, self._problem.current()))
+            yield point
+            # An unmarked variable that no equality defines, such as the bound of a maximum, has yet to be computed.
+            is_enough |= self._problem.marked[completion.is_control & ~self._problem.integer].all() and (
+                not self._judge.merit(point).is_unsolved
+            )
+        if not is_enough and (reduced := self._reduced) is not None:
+            controls = np.nan_to_num(values[reduced.controls])
+            if (completed := reduced.complete(np.clip(controls, reduced.lower, reduced.upper))) is not None:
+                yield completed
+
+    @cached_property
+    def _completions(self) -> list[Completion]:
+        judge, everything = self._judge, np.ones(len(self._problem.leaves), bool)
+        if not judge.has_power_flow:
+            return []
+        completions = [Completion(self._problem, everything)]
+        # An equality of the user's may define a variable, or ask for more than given controls can meet.
+        if (is_added := judge.is_equality & ~judge.is_equation).any():
+            completions.append(Completion(self._problem, everything, mere_limits=is_added))
+        return completions
+
+    @cached_property
+    def _reduced(self) -> ReducedProblem | None:
+        """None for a model that is too large, or that cannot be searched, for example for lack of bounds."""
+        if self._problem.size > _LARGEST_TO_REDUCE or isinstance(self._problem.model, IBlock):
+            return None
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # they concern a search
+                return self._reduce()
+        except InputError:
+            return None
