@@ -8,6 +8,7 @@ from typing import Any
 from pyomo_orpd.cases.states.load_levels import LoadLevel
 from pyomo_orpd.cases.states.outages import Outage, Outages
 from pyomo_orpd.cases.states.profiles import Profile
+from pyomo_orpd.cases.states.schedule import network_at_levels
 from pyomo_orpd.cases.study import Study
 
 INTACT = "intact"
@@ -91,10 +92,8 @@ class State:
         """The study of this state alone."""
         if self.outage is not None and self.leader is not None:
             return after_outage(self.leader.study, self.outage, self.whole.outages or Outages(()))
-        network = self.whole.network
-        for level in sorted(self._levels, key=lambda level: not level.loads_mw):  # MW first, and then the factors
-            network = level.applied_to(network)
-        return replace(self.whole.alone(), network=network) if self._levels else self.whole.alone()
+        alone = self.whole.alone()
+        return replace(alone, network=network_at_levels(self.whole, self._levels)) if self._levels else alone
 
 
 def states_of(study: Study) -> Iterator[State]:
