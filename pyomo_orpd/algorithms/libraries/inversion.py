@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo_orpd import clock
 from pyomo_orpd.algorithms.libraries.isolation import Isolation
+from pyomo_orpd.algorithms.libraries.own_threads import as_library
 
 Evaluate = Callable[[Any], Any]
 
@@ -75,7 +76,8 @@ class InvertedLoop:
     def _work(self, loop: Callable[[Evaluate], object]) -> None:
         ended = Ended()
         try:
-            loop(self._evaluate)
+            with as_library():
+                loop(self._evaluate)
         except BaseException as error:
             ended.__cause__ = error
         if not self._closed:
