@@ -1,4 +1,4 @@
-"""Warnings about a user's edits of a network that a saved file cannot hold."""
+"""Warnings about the parts of a network's model that a saved file cannot hold."""
 
 import warnings
 from pathlib import Path
@@ -6,16 +6,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pyomo_orpd.cases.opf.uncertain_plant import UncertainPlant
+from pyomo_orpd.analysis.export.reopened import Omissions
 from pyomo_orpd.engine.verify import excess
 from pyomo_orpd.errors import listing
 from pyomo_orpd.models.limits import value_of
 from pyomo_orpd.models.network.build import rebuild_intact
-from pyomo_orpd.models.network.devices.dc_lines import DcLines
-from pyomo_orpd.models.network.devices.inverters import Inverters
 from pyomo_orpd.models.network.devices.loads import Loads
 from pyomo_orpd.models.network.formulation import NetworkFormulation
-from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES
 from pyomo_orpd.tolerances import FEASIBILITY
 
@@ -23,37 +20,28 @@ from pyomo_orpd.tolerances import FEASIBILITY
 _USERS_STACK_LEVEL = 4
 
 
-def warn_of_own_variables(network: NetworkFormulation, path: Path) -> None:
-    if names := network.controls().get("variables"):
-        warnings.warn(
-            f"{path}: a MATPOWER case has no place for the variable {listing(names)}. A .json or .csv file keeps it.",
-            stacklevel=_USERS_STACK_LEVEL,
-        )
-
-
-def warn_of_lost_costs(point: OperatingPoint, path: Path) -> None:
-    units = point.study.topology.units.values() if point.study.is_opf else ()
-    folded = [each for each in point.devices if isinstance(each, DcLines | Inverters)] if point.study.is_opf else []
-    lost = {
-        "valve points": any(unit.valve_amp for unit in units),
-        "prohibited zones": any(unit.zones for unit in units),
-        "the exact cost of wind and solar plants": any(isinstance(unit.cost, UncertainPlant) for unit in units),
-        "the costs of DC lines and inverters": any(list(each.costs()) for each in folded),
-    }
-    if names := [name for name, is_lost in lost.items() if is_lost]:
-        warnings.warn(
-            f"{path}: a MATPOWER case has no place for {listing(names)}, so its own optimum may differ.",
-            stacklevel=_USERS_STACK_LEVEL,
-        )
+def warn_of_omissions(
+    network: NetworkFormulation, omissions: Omissions, destination: str, stacklevel: int = _USERS_STACK_LEVEL
+) -> None:
+    buses = list(dict.fromkeys(omissions.unbalanced))
+    if buses and not network.own_variables() and (edited := _edited_balances(network)):
+        warnings.warn(_about_balances(destination, edited), stacklevel=stacklevel)
+        buses = [bus for bus in buses if bus not in edited]
+    parts = omissions.parts | ({"the power balance at bus": list(buses)} if buses else {})
+    if parts:
+        names = "; ".join(f"{words} {listing(dict.fromkeys(keys))}".strip() for words, keys in parts.items())
+        result = "power flow and its optimum" if omissions.unbalanced else "own optimum"
+        warnings.warn(f"{destination} has no place for {names}. So its {result} may differ.", stacklevel=stacklevel)
 
 
 def warn_of_other_states(network: NetworkFormulation, destination: str, stacklevel: int = _USERS_STACK_LEVEL) -> None:
-    """Outages that keep all settings add nothing to the intact state."""
     study = network.case
-    if len(network.intact_points) > 1 or (study.outages and study.outages.corrective):
+    if len(network.points) > 1 or network.point.state.weight != 1:
+        tables = {"outages": study.outages, "periods": study.periods, "scenarios": study.scenarios}
         warnings.warn(
-            f"{destination} holds one state, '{network.point.state.name}'. Choose another with state= or --state, "
-            "or save the controls of all as .json or .csv.",
+            f"{destination} holds one state, '{network.point.state.name}', and has no place for the "
+            f"{' and '.join(name for name, table in tables.items() if table)}. So its own optimum may differ. "
+            "Choose a state with state= or --state, or save the controls of all as .json or .csv.",
             stacklevel=stacklevel,
         )
 
@@ -67,16 +55,17 @@ def warn_of_edited_loads(network: NetworkFormulation, path: Path) -> None:
         )
 
 
-def warn_of_edited_balances(
-    network: NetworkFormulation, destination: str, stacklevel: int = _USERS_STACK_LEVEL
-) -> None:
-    """A user's free variables explain such edits, and have warnings of their own."""
+def warn_of_edited_balances(network: NetworkFormulation, path: Path) -> None:
+    """A user's free variables explain such edits, and a file of controls holds those."""
     if not network.own_variables() and (buses := _edited_balances(network)):
-        warnings.warn(
-            f"{destination} cannot hold your edit of the power balance at bus {listing(buses)}, so its power flow "
-            "differs from the model's.",
-            stacklevel=stacklevel,
-        )
+        warnings.warn(_about_balances(str(path), buses), stacklevel=_USERS_STACK_LEVEL)
+
+
+def _about_balances(destination: str, buses: list[int]) -> str:
+    return (
+        f"{destination} cannot hold your edit of the power balance at bus {listing(buses)}, so its power flow "
+        "differs from the model's."
+    )
 
 
 def _edited_balances(network: NetworkFormulation) -> list[int]:

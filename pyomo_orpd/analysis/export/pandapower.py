@@ -2,17 +2,19 @@
 
 import copy
 import math
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_orpd.analysis.export.omissions import warn_of_edited_balances, warn_of_other_states
+from pyomo_orpd.analysis.export.omissions import warn_of_omissions, warn_of_other_states
+from pyomo_orpd.analysis.export.pandapower_limits import changed_limits
+from pyomo_orpd.analysis.export.reopened import find_omissions
 from pyomo_orpd.cases.formats.disk import user_path
 from pyomo_orpd.cases.formats.output.files import write_file
 from pyomo_orpd.cases.formats.pandapower.json_files import Change, with_changes
+from pyomo_orpd.cases.formats.pandapower.nets import study_from_net
 from pyomo_orpd.cases.formats.pandapower.options import user_options
 from pyomo_orpd.cases.formats.pandapower.source import NetSource
 from pyomo_orpd.cases.formats.pandapower.tables import flags, in_service, numbers
@@ -20,7 +22,7 @@ from pyomo_orpd.cases.formats.pandapower.units import SIGNS
 from pyomo_orpd.cases.network import Generator
 from pyomo_orpd.cases.opf.posing import without_embedded_outputs
 from pyomo_orpd.cases.study import Study
-from pyomo_orpd.errors import InputError, listing
+from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.network.devices.dc_lines import DcLines
 from pyomo_orpd.models.network.devices.inverters import Inverters, static_generators
 from pyomo_orpd.models.network.devices.shares import shared_by_range
@@ -33,6 +35,8 @@ from pyomo_orpd.tolerances import FEASIBILITY, UNCHANGED_SETTING
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
+_LEAST_FLOW = 1e-9
+
 
 def net_source(case: Any) -> NetSource:
     """The pandapower net that a case was read from."""
@@ -44,7 +48,7 @@ def net_source(case: Any) -> NetSource:
 def to_pandapower(model: pyo.Block, path: Any = None, *, state: str | None = None) -> "pandapowerNet":
     """A copy of the model's pandapower net with the new settings; also saved, if a path is given.
 
-    Changed outputs of generators and changed loads are written too. A warning names what the net has no place for.
+    Changed outputs, loads, limits and costs are written too. A warning names what the net has no place for.
     `state` names the period or scenario to write; by default it is the first.
     """
     source = net_source(getattr(model, "orpd_case", None))
@@ -54,7 +58,7 @@ def to_pandapower(model: pyo.Block, path: Any = None, *, state: str | None = Non
     point = network.point_named(state)
     if point.state.outage is not None:
         raise InputError(f"Only an intact state can be written to a pandapower net: save '{state}' as .m instead.")
-    differences = _Differences(network, point, source)
+    differences = _Differences(point, source)
     differences.collect()
     net = copy.deepcopy(source.net)
     for table, row, column, value in differences.changes:
@@ -72,29 +76,28 @@ def to_pandapower(model: pyo.Block, path: Any = None, *, state: str | None = Non
         else:
             text = with_changes(source.document, differences.changes, path)
         write_file(path, text, network.input_files)
-    if differences.unwritten:
-        names = "; ".join(f"{what} {listing(dict.fromkeys(keys))}" for what, keys in differences.unwritten.items())
-        warnings.warn(
-            f"The pandapower net has no place for these parts of the model, so runpp may give another result: {names}.",
-            stacklevel=2,
-        )
+    omissions = find_omissions(network, point, lambda: study_from_net(net, network.name, "the pandapower net"), {})
+    omissions.parts = differences.unwritten | omissions.parts
+    omissions.unbalanced += differences.unbalanced
+    warn_of_omissions(network, omissions, "The pandapower net", stacklevel=3)
     if state is None:
         warn_of_other_states(network, "The pandapower net", stacklevel=3)
-    warn_of_edited_balances(network, "The pandapower net", stacklevel=3)
     return net
 
 
 class _Differences:
     """Finds where a model differs from the net as it was read, whether by a solver, a study or a user's edit."""
 
-    def __init__(self, network: NetworkFormulation, point: OperatingPoint, source: NetSource) -> None:
-        self._network, self._source = network, source
+    def __init__(self, point: OperatingPoint, source: NetSource) -> None:
+        self._source = source
         self._point, self._study = point, point.study
         self._named = {name: point.named(name) for name in ("vm", "va", "pg", "qg", "pd", "qd")}
         self._before = source.as_read.topology
         self.changes: list[Change] = []
         self.unwritten: dict[str, list[object]] = {}
         """What the net has no place for: the words for a kind, and its keys."""
+        self.unbalanced: list[int] = []
+        """The buses at which `runpp` reads the net in another way than `runopp` and the model."""
 
     def collect(self) -> None:
         self._voltages()
@@ -107,8 +110,7 @@ class _Differences:
             self._inverters()
         self._loads()
         self._network_edits()
-        for name in self._network.controls().get("variables", ()):
-            self._leave_out("the variable", name)
+        self.changes += changed_limits(self._point, self._source)
         for name in self._study.devices:
             if name != Inverters.name or self._study.is_opf:
                 self._leave_out("the device", name)
@@ -183,8 +185,23 @@ class _Differences:
                 self._set_power(unit, "q_mvar", output.mvar)
             if not table:
                 self._leave_out("the added plant at bus", unit.bus)
-        for row, flow in self._point.named("dc_mw").items() if DcLines.is_in(self._study) else ():
-            self.changes.append(Change("dcline", row, "p_mw", flow.value))
+        if DcLines.is_in(self._study):
+            self._dc_lines(self._point.device(DcLines))
+
+    def _dc_lines(self, device: DcLines) -> None:
+        """`runpp` takes a line's loss from the power that is sent, and `runopp` from the power that arrives."""
+        for row, powers in device.ends().items():
+            data, line = self._source.net.dcline.loc[row], device.lines[row]
+            at_from, at_to = (pyo.value(power.p) for power in powers)
+            # The sign of p_mw is what sets the line's direction.
+            mw = max(-at_from, _LEAST_FLOW) if data["p_mw"] > 0 else min(-at_from, 0.0)
+            self.changes.append(Change("dcline", row, "p_mw", mw))
+            arriving = abs(mw) * (1 - data["loss_percent"] / 100) - data["loss_mw"]
+            in_runpp = (-mw, arriving) if mw > 0 else (arriving, mw)
+            for bus, ours, theirs in zip((line.from_bus, line.to_bus), (at_from, at_to), in_runpp, strict=True):
+                if abs(ours - theirs) > FEASIBILITY:
+                    self._leave_out("a loss that runpp counts as runopp does, in dcline", row)
+                    self.unbalanced.append(bus)
 
     def _inverters(self) -> None:
         if not Inverters.is_in(self._study):

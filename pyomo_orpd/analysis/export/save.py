@@ -67,7 +67,7 @@ def _write_controls(formulation: CaseFormulation[Any], path: Path, state: str | 
 
 def _write_network_controls(network: NetworkFormulation, path: Path, state: str | None) -> str | bytes:
     warn_of_edited_loads(network, path)
-    warn_of_edited_balances(network, str(path))
+    warn_of_edited_balances(network, path)
     if state is None:
         return _content(network, network.controls(), path, state)
     own = {key: value for key, value in network.controls().items() if key == OWN_VARIABLES}

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_orpd.cases.curves import PiecewiseLinear
 from pyomo_orpd.cases.formats.matpower.matrices import ANGLE_COLUMNS, COLUMNS, WHOLE_TURN
-from pyomo_orpd.cases.formats.matpower.opf_matrices import PMAX, PMIN, cost_row
+from pyomo_orpd.cases.formats.matpower.opf_matrices import PMAX, PMIN, RAMP_30, cost_row
 from pyomo_orpd.cases.network import Branch, Generator, Network
 
 # The attributes that fill each table's `COLUMNS`, in the same order.
@@ -21,17 +21,27 @@ _FIELDS = {
 _INPUT_COLUMNS = {"bus": 13, "gen": 21, "branch": 13}
 _RESULT_COLUMNS = {"bus": (17,), "gen": (25,), "branch": (17, 21)}
 _COST_POINTS = 21  # for the cost of a wind or solar plant, which MATPOWER has no formula for
+# MATPOWER needs a label for every generator, also for one that a study has added. These are its words for "unknown".
+_ADDED_LABELS = {"gentype": "UN", "genfuel": "unknown"}
 _RESULT_FIELDS = ("order", "et", "success", "iterations", "f", "x", "om", "mu", "var", "lin", "nle", "nli", "raw")
 
 
-def matpower_text(network: Network, function: str, comments: list[str]) -> str:
-    """The text of a network's case file. All that its own file held is kept, apart from the values that changed."""
+def matpower_case(network: Network) -> dict[str, Any]:
+    """The fields of a network's case. All that its own file held is kept, apart from the values that changed."""
     original = network.source if isinstance(network.source, Mapping) else {}
     case = {"version": "2", "baseMVA": network.base_mva}
     case |= {table: _matrix(network, table, original.get(table)) for table in _FIELDS}
     case |= {name: value for name, value in original.items() if name not in case and name not in _RESULT_FIELDS}
     if (costs := _gencost(network, original.get("gencost"))) is not None:
         case["gencost"] = costs
+    for name, label in _ADDED_LABELS.items():
+        if isinstance(labels := case.get(name), list):
+            case[name] = [*labels, *[label] * (len(network.generators) - len(labels))]
+    return case
+
+
+def matpower_text(case: Mapping[str, Any], function: str, comments: list[str]) -> str:
+    """The text of a case file."""
     name = re.sub(r"\W", "_", function, flags=re.ASCII)
     if not name[:1].isalpha():
         name = f"case_{name}"
@@ -59,6 +69,9 @@ def _matrix(network: Network, table: str, original: Any) -> np.ndarray:
         matrix[:, column] = [getattr(row, field) for row in rows]
     if table == "gen" and network.opf.fault is None:
         matrix[:, [PMIN, PMAX]] = [(unit.pmin, unit.pmax) for unit in network.generators]
+        for entries, unit in zip(matrix, network.generators, strict=True):
+            if (ramp := min(unit.ramp_up, unit.ramp_down)) < np.inf:
+                entries[RAMP_30] = ramp / 2
     if table == "branch":
         for entries, branch in zip(matrix, network.branches, strict=True):
             _put_angle_limits(entries, branch)

@@ -1,0 +1,118 @@
+"""A saved case or net reopens with the same optimum and is valid for its own program, or a warning says why not."""
+
+import copy
+import json
+import random
+import warnings
+
+import numpy as np
+import pandapower as pp
+import pyomo.environ as pyo
+import pytest
+from opf_cases import matrices, optimum_in_pypower
+from scipy.io import savemat
+from support import power_flow, solve
+
+import pyomo_orpd as orpd
+from pyomo_orpd.cli.catalogue import template
+from tests.analysis.saved_problems import SOURCES, Problem
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def optimum(model):
+    outcome = solve(model, "ipopt")
+    return outcome.objective if outcome.feasible else None
+
+
+def told_by(write, *arguments):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        write(*arguments)
+    return " ".join(str(each.message) for each in caught if each.category is UserWarning)
+
+
+def voltages(model):
+    block = next(iter(model.state.values())) if model.orpd_case.has_profiles else model
+    return {bus: block.vm[bus].value for bus in range(1, 6)}
+
+
+def confirm_dispatchable_loads(gen):
+    """The rules of MATPOWER's makeAvl, which raises an error for a row that breaks them."""
+    for _, pg, qg, qmax, qmin, _, _, status, pmax, pmin in gen[:, :10]:
+        if status > 0 and pmin < 0 == pmax:
+            assert not (qmin and qmax)
+            assert qg == pytest.approx(pg * (qmin + qmax) / pmin, abs=1e-6)
+
+
+def confirm_case(problem, model, expected, path):
+    """Returns the warnings."""
+    told = told_by(orpd.save, model, path)
+    case = matrices(path)
+    if problem.is_opf:
+        confirm_dispatchable_loads(case["gen"])
+    if "power flow" not in told:
+        flat = copy.deepcopy(case)
+        flat["bus"][:, 7:9] = 1, 0
+        solved = power_flow(flat)
+        assert solved["bus"][:5, 7] == pytest.approx(list(voltages(model).values()), abs=1e-6)
+        assert solved["gen"][:, 1] == pytest.approx(case["gen"][:, 1], abs=1e-3)
+    if not told:
+        assert optimum(problem.build(path)) == pytest.approx(expected, rel=2e-5)
+    # PYPOWER fails without any rating, and with costs of both kinds. Its interior point needs room around a voltage.
+    has_room = (case["bus"][:, 11] > case["bus"][:, 12]).all()
+    if not told and problem.is_opf and has_room and (case["gencost"][:, 0] == 2).all():
+        case["branch"][:, 5] = np.where(case["branch"][:, 5], case["branch"][:, 5], 9900)
+        case.pop("dcline", None)
+        assert optimum_in_pypower(case)["f"] == pytest.approx(expected, rel=2e-5)
+    return told
+
+
+def confirm_net(problem, model, expected, path):
+    """Returns the warnings."""
+    told = told_by(orpd.to_pandapower, model, path)
+    net = pp.from_json(path)
+    if "power flow" not in told:
+        pp.runpp(net, numba=False)
+        assert net.res_bus.vm_pu.loc[1:5].to_dict() == pytest.approx(voltages(model), abs=1e-6)
+    if not told:
+        assert optimum(problem.build(path)) == pytest.approx(expected, rel=2e-5)
+    return told
+
+
+def confirm_controls(model, expected, path):
+    if not told_by(orpd.save, model, path) and "variables" not in orpd.controls(model):
+        result = orpd.check(model.orpd_case, path)
+        assert result.loss_mw == pytest.approx(pyo.value(model.loss), abs=1e-4)
+
+
+def as_toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f'"{key}" = {as_toml(each)}' for key, each in value.items()) + "}"
+    return json.dumps(value)
+
+
+def confirm_template(problem, folder):
+    case = SOURCES[problem.source](problem.extras)
+    if problem.source == "pandapower":
+        pp.to_json(case, file := folder / "source.json")
+    else:
+        savemat(file := folder / "source.mat", {"mpc": case})
+    tables = {"format": 1, "case": file.name} | problem.sections()
+    (folder / "study.toml").write_text("\n".join(f"{key} = {as_toml(each)}" for key, each in tables.items()))
+    template(str(folder / "study.toml"), folder / "new/mine.toml", problem.is_opf, False, None, None)
+    first, second = (optimum(problem.build(folder / name)) for name in ("study.toml", "new/mine.toml"))
+    assert second == pytest.approx(first, rel=2e-5)
+
+
+def confirm_all(problem, folder):
+    model = problem.model()
+    if (expected := optimum(model)) is None:
+        return None
+    before = orpd.controls(model)
+    told = [confirm_case(problem, model, expected, folder / "saved.m")]
+    if problem.source == "pandapower" and not {"new shunt", "stepped shunt", "new tap"} & set(problem.tables):
+        told.append(confirm_net(problem, model, expected, folder / "net.json"))
+    for suffix in ("json", "csv", "xlsx"):
+        confirm_controls(model, expected, folder / f"controls.{suffix}")
+    assert orpd.controls(model) == before
+    return told
