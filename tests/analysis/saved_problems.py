@@ -77,7 +77,9 @@ def pandapower_net(extras):
     if "twin" in extras:
         pp.create_poly_cost(net, pp.create_gen(net, 2, 5, 1.02, **free((0, 20), (-5, 10))), "gen", 12)
     if "small generator" in extras:
-        pp.create_poly_cost(net, pp.create_sgen(net, 4, 3, 1, sn_mva=10.5, **free((0, 10), (-4, 4))), "sgen", 11)
+        pp.create_poly_cost(net, pp.create_sgen(net, 4, 3, 1, **free((0, 10), (-4, 4))), "sgen", 11)
+    if "rated generator" in extras:
+        pp.create_poly_cost(net, pp.create_sgen(net, 3, 3, 1, sn_mva=8, **free((0, 8), (np.nan, np.nan))), "sgen", 9)
     if "flexible load" in extras:
         pp.create_poly_cost(net, pp.create_load(net, 3, 10, 3, **free((0, 20), (0, 6))), "load", -19)
     if "store" in extras:
@@ -89,7 +91,10 @@ def pandapower_net(extras):
 
 
 SOURCES = {"matpower": matpower_case, "pandapower": pandapower_net}
-EXTRAS = ["rating", "transformer", "shunt", "piecewise", "twin", "small generator", "flexible load", "store", "dc line"]
+EXTRAS = [
+    "rating", "transformer", "shunt", "piecewise", "twin", "small generator", "rated generator", "flexible load",
+    "store", "dc line",
+]  # fmt: skip
 
 WIND = {"mw": 20, "weibull_c": 10, "weibull_k": 2, "v_in": 3, "v_rated": 16, "v_out": 25, "direct": 9, "reserve": 8}
 TABLES = {

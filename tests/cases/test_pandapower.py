@@ -338,7 +338,9 @@ def test_changed_outputs_and_loads_are_written(tmp_path):
     model.vm[30].fix(1.02)
     assert solve(model, "ipopt").feasible
     net, said = with_warnings(orpd.to_pandapower, model, tmp_path / "out.json")
-    assert said == []
+    assert said == [
+        "The pandapower net has no place for the fixed setting of the tap of branch 8. So its own optimum may differ."
+    ]
     assert (net.gen.p_mw * net.gen.scaling).sum() + 0.98 == pytest.approx(model.pg[44].value)
     assert_agrees(model, pp.from_json(str(tmp_path / "out.json")))
 
@@ -347,7 +349,7 @@ def test_what_cannot_be_written_is_named():
     model = orpd.build_orpd(orpd.study(substation(), edits={"pd_mw": {4: 1.0}, "x_pu": {8: 0.01}}))
     model.spare = pyo.Var(initialize=1)
     _, (said,) = with_warnings(orpd.to_pandapower, model)
-    assert said.endswith("without a load to take it, at bus 4; the edit of trafo 8; the variable spare.")
+    assert "without a load to take it, at bus 4; the edit of trafo 8; the variable spare; the power balance" in said
 
 
 def test_a_file_cannot_make_us_import_anything(tmp_path, monkeypatch):

@@ -327,5 +327,5 @@ def test_plants_and_loads_are_not_conventional_generators():
 
 
 def test_a_saved_case_names_the_costs_that_it_loses(tmp_path):
-    with pytest.warns(UserWarning, match="the costs of DC lines"):
+    with pytest.warns(UserWarning, match="the cost of the flow into DC line 1"):
         orpd.save(solved(with_dc_line())[0], tmp_path / "solved.m")

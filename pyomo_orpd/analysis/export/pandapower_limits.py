@@ -63,6 +63,8 @@ def _of_generator(unit: Generator, before: Generator, source: NetSource) -> Iter
     columns = {"pmin": "min_p_mw", "pmax": "max_p_mw", "qmin": "min_q_mvar", "qmax": "max_q_mvar"}
     if sign < 0:
         columns = {"pmin": "max_p_mw", "pmax": "min_p_mw", "qmin": "max_q_mvar", "qmax": "min_q_mvar"}
+    if before.mva < math.inf:  # reactive limits would take the place of its rating
+        del columns["qmin"], columns["qmax"]
     for field, column in columns.items():
         if (limit := getattr(unit, field)) != getattr(before, field):
             yield Change(table, int(index), column, tidy(sign * limit))

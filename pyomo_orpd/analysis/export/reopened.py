@@ -43,7 +43,13 @@ _SAME_RELATIVE, _SAME_ABSOLUTE = 1e-9, 1e-8
 _STATE_WORDS = {"vm": "voltage at bus", "va": "angle at bus", "pg": ACTIVE.name, "qg": REACTIVE.name}
 # Better words than the names in the code, where we have them.
 _CURVE_WORDS = {ValveRipple: "valve points", UncertainPlant: "the exact cost of wind and solar plants"}
-_CONSTRAINT_WORDS = {"zone": "prohibited zones", "ramp": "ramps", "rating_fr": "ratings", "rating_to": "ratings"}
+_CONSTRAINT_WORDS = {
+    "zone": ("prohibited zones", "generator"), "ramp": ("ramps", "generator"),
+    "unit_circle": ("MVA rating", "generator"), "angle_limit": ("angle limits", "branch"),
+    "rating_fr": ("ratings", "branch"), "rating_to": ("ratings", "branch"),
+}  # fmt: skip
+# They only say that a bus's output is that of its generators.
+_SUMS = ("pg_sum", "qg_sum")
 
 
 @dataclass
@@ -199,10 +205,10 @@ class _Comparison:
         if id(constraint) in names:
             self._omissions.add(*names[id(constraint)])
         elif kind in _CONSTRAINT_WORDS and constraint.parent_block() is self._point.block and index is not None:
-            place = "branch" if kind.startswith("rating") else "generator"
-            on_current = " on the current" if place == "branch" and self._point.study.limits_current else ""
+            words, place = _CONSTRAINT_WORDS[kind]
+            on_current = " on the current" if words == "ratings" and self._point.study.limits_current else ""
             row = index[0] if isinstance(index, tuple) else index
-            self._omissions.add(f"the {_CONSTRAINT_WORDS[kind]}{on_current} of {place}", row)
+            self._omissions.add(f"the {words}{on_current} of {place}", row)
         else:
             self._omissions.add("the constraint", constraint.name)
 
@@ -219,6 +225,8 @@ class _Comparison:
         for objective in self._network.model.component_data_objects(pyo.Objective, active=True):
             if list(free_variables(objective.expr, is_ours)):
                 self._omissions.add("the added terms of the objective")
+        if self._omissions.unbalanced:  # then any objective differs, and the cause is named already
+            in_use = {kind: None for kind in in_use if issubclass(kind, SumOfTerms)}
         for kind in (each for each in in_use if not each.parts):
             ours, theirs = kind(self._point), kind(self._twin)
             if not _is_same(Values().of(ours.expression()), Values().of(theirs.formula())):
@@ -271,7 +279,7 @@ class _Side(NamedTuple):
 
 def _slacks(constraints: Iterable[Any]) -> list[_Side]:
     values, sides = Values(), []
-    for constraint in constraints:
+    for constraint in (each for each in constraints if each.parent_component().local_name not in _SUMS):
         body, (low, high) = values.of(constraint.body), ends_of(constraint)
         sides += [_Side(constraint, slack) for slack in (body - low, high - body) if not math.isinf(slack)]
     return sides
@@ -291,7 +299,7 @@ def _without_match(sides: Iterable[_Side], others: Iterable[_Side]) -> Iterator[
 
 def _kind_of(constraint: Any) -> str:
     name = constraint.parent_component().local_name
-    return _CONSTRAINT_WORDS.get(name, f"constraint {name}")
+    return _CONSTRAINT_WORDS[name][0] if name in _CONSTRAINT_WORDS else f"constraint {name}"
 
 
 def _is_same(first: float, second: float) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_orpd.cases.curves import PiecewiseLinear
-from pyomo_orpd.cases.formats.matpower.matrices import ANGLE_COLUMNS, COLUMNS, WHOLE_TURN
+from pyomo_orpd.cases.formats.matpower.columns import ANGLE_COLUMNS, COLUMNS, WHOLE_TURN
 from pyomo_orpd.cases.formats.matpower.opf_matrices import PMAX, PMIN, RAMP_30, cost_row
 from pyomo_orpd.cases.network import Branch, Generator, Network
 
