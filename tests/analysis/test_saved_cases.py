@@ -116,3 +116,50 @@ def confirm_all(problem, folder):
         confirm_controls(model, expected, folder / f"controls.{suffix}")
     assert orpd.controls(model) == before
     return told
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_random_problem_is_saved_truly_or_with_a_warning(seed, tmp_path):
+    draws = random.Random(seed)
+    assert any(confirm_all(Problem.drawn(draws), tmp_path) is not None for _ in range(5))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_template_has_the_optimum_of_its_study(seed, tmp_path):
+    confirm_template(Problem.drawn(random.Random(seed)), tmp_path)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem("matpower", True, ("flexible load", "store", "dc line"), ("ramp", "svc"), ("bound as a constraint",)),
+        Problem("matpower", False, ("twin", "rating"), ("held set-point",), ("dropped ratings", "reactive bound")),
+        Problem("pandapower", True, ("flexible load", "store"), ("voltages", "cost", "reactive limits", "ramp")),
+        Problem("pandapower", False, (), ("set-point range",), ("voltage bound",)),
+    ],
+    ids=str,
+)
+def test_what_a_format_can_hold_needs_no_warning(problem, tmp_path):
+    assert set(confirm_all(problem, tmp_path)) == {""}
+
+
+@pytest.mark.parametrize(
+    ("problem", "named"),
+    [
+        (Problem("matpower", True, (), ("zone", "valve points")), "zones of generator 1; valve points at bus 1"),
+        (Problem("matpower", True, (), ("outages",)), "has no place for the outages"),
+        (Problem("matpower", False, (), ("stepped shunt", "new tap")), "range of the tap of branch 2; the steps"),
+        (Problem("matpower", False, (), (), ("constraint", "objective")), "constraint mine"),
+        (Problem("pandapower", True, ("rating", "rated generator")), "ratings on the current of branch 0"),
+        (Problem("pandapower", True, ("rated generator",)), "the MVA rating of generator 3"),
+    ],
+    ids=str,
+)
+def test_what_a_case_cannot_hold_is_named(problem, named, tmp_path):
+    assert named in told_by(orpd.save, problem.model(), tmp_path / "saved.m")
+
+
+def test_the_loss_of_a_dc_line_in_runpp_is_named():
+    model = Problem("pandapower", True, ("dc line",)).model()
+    optimum(model)
+    assert "a loss that runpp counts as runopp does, in dcline 0" in told_by(orpd.to_pandapower, model)
