@@ -12,7 +12,9 @@ _CHANGING_METHODS = frozenset({
     "add", "append", "appendleft", "clear", "discard", "extend", "extendleft", "fill", "insert", "move_to_end", "pop",
     "popitem", "popleft", "remove", "setdefault", "subtract", "update",
 })  # fmt: skip
-_PUSHING_NOTHING = ("POP_", "STORE_", "DELETE_", "JUMP", "NOP", "EXTENDED_ARG", "KW_NAMES", "PRECALL", "RESUME")
+_PUSHING_NOTHING = (
+    "POP_", "STORE_", "DELETE_", "JUMP", "NOP", "NOT_TAKEN", "EXTENDED_ARG", "KW_NAMES", "PRECALL", "RESUME",
+)  # fmt: skip
 
 ANY_ITEM = "[...]"
 """The step of a route that stands for the whole content of a container."""

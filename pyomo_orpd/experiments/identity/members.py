@@ -11,6 +11,8 @@ from pyomo_orpd.experiments.identity.origin import Origin
 
 # functools.wraps copies these onto a wrapper.
 _COPIED = frozenset({"__module__", "__name__", "__qualname__", "__doc__", "__annotations__", "__type_params__"})
+# From Python 3.14 on, annotations are kept as a function that Python writes.
+_ANNOTATING = frozenset({"__annotate__", "__annotate_func__"})
 
 
 def class_members(cls: type, origin: Origin) -> dict[str, Any]:
@@ -44,7 +46,8 @@ def attributes_of(value: Any) -> dict[str, Any]:
     """What an object or a function holds, in its dict or in slots. A cached property is left out."""
     if isinstance(value, enum.Enum):
         return {"name": value.name}
-    attributes = {name: each for name, each in getattr(value, "__dict__", {}).items() if name not in _COPIED}
+    held = getattr(value, "__dict__", {})
+    attributes = {name: each for name, each in held.items() if name not in _COPIED | _ANNOTATING}
     for cls in type(value).__mro__:
         for name, member in vars(cls).items():
             if isinstance(member, functools.cached_property):
@@ -55,7 +58,7 @@ def attributes_of(value: Any) -> dict[str, Any]:
 
 
 def _is_written_by_user(cls: type, name: str, value: Any, origin: Origin) -> bool:
-    if issubclass(cls, enum.Enum) and name in cls.__members__:
+    if name in _ANNOTATING or (issubclass(cls, enum.Enum) and name in cls.__members__):
         return False
     may_be_generated = _is_special(name) or (issubclass(cls, tuple | enum.Enum) and name.startswith("_"))
     if not may_be_generated:
