@@ -5,12 +5,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 SAMPLES = 257
 """A smooth curve is bounded from below by about this many lines."""
+MOST_PIECES = 1000
+"""Of one unit: the segments of its cost, its fuels, or its prohibited zones."""
 
 
 class Functions(NamedTuple):
@@ -49,6 +52,13 @@ class Curve(ABC):
     @abstractmethod
     def lines_below(self, low: float, high: float) -> list[Line]:
         """Lines that do not lie above it anywhere in a range."""
+
+    def is_finite_at(self, outputs: Iterable[float]) -> bool:
+        """Whether floating point can hold its values there, and each step on the way to them."""
+        try:
+            return all(math.isfinite(self.at(p)) for p in outputs)
+        except (ArithmeticError, ValueError):
+            return False
 
     def _lines_below_samples(self, low: float, high: float, curvature: float) -> list[Line]:
         """For a smooth curve whose second derivative is at most `curvature`, which limits its sag between samples."""
@@ -90,7 +100,7 @@ class PiecewiseLinear(Curve):
     points: tuple[tuple[float, float], ...]
     """At least two, with rising outputs."""
 
-    @property
+    @cached_property
     def lines(self) -> list[Line]:
         return [_through(*pair) for pair in itertools.pairwise(self.points)]
 
@@ -136,6 +146,8 @@ def points_fault(points: tuple[tuple[float, float], ...]) -> str | None:
     """Why some points make no piecewise linear curve; None if they make one."""
     if len(points) < 2:
         return "a piecewise linear cost needs at least two points"
+    if len(points) - 1 > MOST_PIECES:
+        return f"a piecewise linear cost may have {MOST_PIECES:,} segments, but this has {len(points) - 1:,}"
     falling = [(before, after) for (before, _), (after, _) in itertools.pairwise(points) if after <= before]
     return "the outputs of the points must rise, but {1:g} follows {0:g}".format(*falling[0]) if falling else None
 

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
+from itertools import islice
+from operator import length_hint
 from typing import Any
 
-from pyomo_orpd.cases.units import Fuel, Renewable, Shedding, Storage, System, Unit
+from pyomo_orpd.cases.curves import MOST_PIECES
+from pyomo_orpd.cases.units import Fuel, Renewable, Shedding, Storage, System, Unit, require_moderate_size
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.errors import InputError, listing
 
@@ -24,12 +27,15 @@ def with_extras(system: System, **keywords: Any) -> System:
         "emission_cap": with_emission_cap, "fuels": _with_fuels,
     }  # fmt: skip
     given = Table(keywords, system.name)
+    added = sum(len(each) for key in ("renewables", "storage") if isinstance(each := keywords.get(key), Mapping))
+    require_moderate_size(system.name, len(system.demand), added)  # before a single number is repeated for each hour
     for keyword, value in keywords.items():
         if value is False and keyword in dropped:
             system = replace(system, **{keyword: dropped[keyword]})  # type: ignore[arg-type]
         elif value is not None:
             system = readers[keyword](system, given)
     _require_distinct_names(system)
+    require_moderate_size(system.name, len(system.demand), system.terms_in_an_hour)
     return _fitted_to_hours(system)
 
 
@@ -73,7 +79,7 @@ def _with_fuels(system: System, keywords: Table) -> System:
 
     def changed(unit: Unit) -> Unit:
         listed = given.entries[unit.name]
-        if not is_list(listed) or not (numbered := dict(enumerate(listed, 1))):
+        if not is_list(listed) or not (numbered := dict(enumerate(islice(listed, MOST_PIECES + 1), 1))):
             raise given.error(unit.name, f"expected a list with a dict for each fuel, not {listed!r}")
         tables = [Table(entries, given.origin, f"fuels.{unit.name}.{k}") for k, entries in numbered.items()]
         return with_fuels(unit, [(fuel_from(str(k), table), table) for k, table in enumerate(tables, 1)])
@@ -113,6 +119,8 @@ def fuel_from(default_name: str, given: Table) -> Fuel:
 
 def with_fuels(unit: Unit, fuels: Sequence[tuple[Fuel, Table]]) -> Unit:
     """A unit whose cost is that of some fuels, each with the table that gave it. They must cover its range."""
+    if len(fuels) > MOST_PIECES:
+        raise fuels[MOST_PIECES][1].error("", f"unit {unit.name} has more fuels than the limit of {MOST_PIECES:,}")
     rising = sorted(fuels, key=lambda pair: pair[0].pmin)
     reached, what = unit.pmin, f"the pmin of unit {unit.name}"
     for fuel, given in rising:
@@ -159,9 +167,11 @@ def _sizes(given: Table, key: str, hours: int) -> tuple[float, ...]:
     """A number from zero up for each hour. A single number holds in all of them."""
     if not is_list(given.entries[key]):
         return (_size(given, key),) * hours
-    by_hour = {f"{key}, hour {hour}": value for hour, value in enumerate(given.entries[key], 1)}
+    values = given.entries[key]
+    by_hour = {f"{key}, hour {hour}": value for hour, value in enumerate(islice(values, hours + 1), 1)}
     if len(by_hour) != hours:
-        raise given.error(key, f"expected one number, or one for each hour ({hours}), not {len(by_hour)}")
+        count = length_hint(values) or len(by_hour)
+        raise given.error(key, f"expected one number, or one for each hour ({hours}), not {count}")
     table = Table(by_hour, given.origin, given.path)
     return tuple(_size(table, place) for place in by_hour)
 

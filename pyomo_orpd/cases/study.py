@@ -35,7 +35,7 @@ class Control:
 
     def position(self, value: float) -> int:
         """The step nearest to a value."""
-        return min(max(round((value - self.min) / self.step), 0), self.last_position) if self.step else 0
+        return round(min(max((value - self.min) / self.step, 0), self.last_position)) if self.step else 0
 
     def at(self, position: float) -> float:
         """The setting at a step's position."""

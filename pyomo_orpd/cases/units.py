@@ -5,6 +5,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pyomo_orpd.errors import InputError
+
+# A term takes about 2 kB in the model, and a solve several times as much.
+MOST_TERMS = 1_000_000
+_LOSS_COEFFICIENTS_IN_A_TERM = 10
+
 
 @dataclass(frozen=True, slots=True)
 class Fuel:
@@ -147,5 +153,21 @@ class System:
         """Whether the thermal units alone meet the demand."""
         return not (self.renewables or self.storage or self.shedding)
 
+    @property
+    def terms_in_an_hour(self) -> int:
+        """A measure of its model's size."""
+        of_units = sum(1 + len(unit.zones) + len(unit.fuels) for unit in self.units)
+        coefficients = sum(len(row) - row.count(0.0) for row in self.losses.b) if self.losses else 0
+        return of_units + len(self.renewables) + len(self.storage) + coefficients // _LOSS_COEFFICIENTS_IN_A_TERM
+
     def __deepcopy__(self, memo: Any) -> "System":
         return self  # immutable, so a cloned model can share it
+
+
+def require_moderate_size(name: str, hours: int, terms_in_an_hour: int) -> None:
+    if hours * terms_in_an_hour > MOST_TERMS:
+        raise InputError(
+            f"{name} has {hours:,} hours of {terms_in_an_hour:,} terms, which is over the limit of {MOST_TERMS:,} terms "
+            "in all. Each unit, zone, fuel, plant and store is a term, and so are ten loss coefficients. Use fewer "
+            "hours or units."
+        )

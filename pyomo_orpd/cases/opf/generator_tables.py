@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from pyomo_orpd.cases.curves import Curve, PiecewiseLinear, Polynomial, points_fault
+from pyomo_orpd.cases.curves import MOST_PIECES, Curve, PiecewiseLinear, Polynomial, points_fault
 from pyomo_orpd.cases.device_tables import from_zero_up
 from pyomo_orpd.cases.network import Generator, Network, Role
 from pyomo_orpd.cases.opf.uncertain_plant import UncertainPlant
@@ -14,7 +14,7 @@ from pyomo_orpd.cases.user_table import Table
 
 GENERATOR_TABLES = ("generators", "units")
 GENERATOR = "generator"
-"""The kind under which `Study.named` lists the rows for which they give more than limits."""
+"""The kind under which `Study.named` lists their rows."""
 
 COST_KEYS = ("cost_const", "cost_lin", "cost_quad")
 _EMISSION_KEYS = ("emis_const", "emis_lin", "emis_quad")
@@ -42,7 +42,7 @@ def with_generator_data(study: Study, settings: Table) -> Study:
         units[row - 1] = _changed(units[row - 1], table.allow(_KEYS))
     for row, table in dict(changes).items():
         _require_consistency(units[row - 1], table, study.network.describe_generator(row))
-    named = study.named | {(GENERATOR, row) for row, table in changes if table.entries.keys() - {"pmin", "pmax"}}
+    named = study.named | {(GENERATOR, row) for row, _ in changes}
     return replace(study, network=replace(study.network, generators=tuple(units)), named=named)
 
 
@@ -107,6 +107,8 @@ def _polynomial(present: Curve | None, table: Table, keys: tuple[str, ...]) -> P
 
 
 def _pairs(table: Table, key: str, form: str) -> tuple[tuple[float, float], ...]:
+    if table.is_list(key) and (count := len(table.entries[key])) > MOST_PIECES:
+        raise table.error(key, f"there are {count:,} pairs, which is over the limit of {MOST_PIECES:,}")
     pairs = []
     for place, pair in table.listed(key):
         if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
@@ -135,8 +137,8 @@ def _require_consistency(unit: Generator, table: Table, name: str) -> None:
             raise table.error(amplitude, f"it needs {rate} too")
         if rate in table.entries and amplitude not in table.entries and not getattr(unit, amplitude):
             table.warn(rate, f"it has no effect without {amplitude}")
-    outputs = (abs(p) for p in (unit.pmin, unit.pmax, unit.pg) if math.isfinite(p))
-    if abs(unit.emis_exp_rate) * max(outputs) > _LARGEST_EXPONENT:
+    outputs = [p for p in (unit.pmin, unit.pmax, unit.pg) if math.isfinite(p)]
+    if abs(unit.emis_exp_rate) * max(map(abs, outputs)) > _LARGEST_EXPONENT:
         raise table.error(
             "emis_exp_rate", "it is far too large. P is in MW: divide a rate for per unit by the base MVA"
         )
@@ -144,6 +146,8 @@ def _require_consistency(unit: Generator, table: Table, name: str) -> None:
         table.warn("p0", "it has no effect without ramp_up or ramp_down")
     if unit.valve_amp and math.isinf(unit.pmin):
         raise table.error("valve_amp", f"the ripple is measured from pmin, and {name} has none")
+    if not all(curve.is_finite_at(outputs) for curve in (*unit.cost_terms, *unit.emission_terms)):
+        raise table.error("", f"the cost or emission of {name} is too large to compute: check its numbers")
     for low, high in unit.zones:
         if low < unit.pmin and high > unit.pmax:
             raise table.error("zones", f"the zone {low:g}-{high:g} leaves {name} no output")

@@ -1,5 +1,6 @@
 """The tables [devices.wind] and [devices.solar] of a study, each of which makes some generators uncertain plants."""
 
+import math
 from dataclasses import MISSING, asdict, fields, replace
 
 from pyomo_orpd.cases.device_tables import from_zero_up, require_keys, unit_tables
@@ -10,6 +11,7 @@ from pyomo_orpd.cases.opf.uncertain_plant import UncertainPlant
 from pyomo_orpd.cases.opf.wind import Wind
 from pyomo_orpd.cases.study import Study
 from pyomo_orpd.cases.user_table import Table
+from pyomo_orpd.errors import InputError
 
 PLANTS: dict[str, type[UncertainPlant]] = {kind.name: kind for kind in (Wind, Solar)}
 
@@ -66,6 +68,10 @@ def _read_plant(kind: type[UncertainPlant], given: Table) -> UncertainPlant:
             values[key] = from_zero_up(given, key) if key in kind.may_be_zero else given.positive(key)
     plant = kind(**values)
     plant.require_consistency(given)
+    if not plant.is_finite_at([0.0, plant.mw / 2, plant.mw]):
+        extreme = max((key for key in values if values[key]), key=lambda key: abs(math.log(abs(values[key]))))
+        cause = f"the expected power and cost cannot be computed from these numbers. Is {extreme} = {values[extreme]:g}"
+        raise InputError(f"{given.place('')}: {cause} right?")
     return plant
 
 

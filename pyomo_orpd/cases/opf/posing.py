@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
+from pyomo_orpd.cases.curves import PiecewiseLinear, Polynomial
 from pyomo_orpd.cases.network import Generator, Network, Role
 from pyomo_orpd.cases.settings import apply_settings
 from pyomo_orpd.cases.states.tables import with_states
@@ -12,6 +13,8 @@ from pyomo_orpd.cases.study import Range, Study
 from pyomo_orpd.cases.topology import Topology
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.errors import InputError
+
+_HIGHEST_DEGREE = 50
 
 
 def posed(study: Study) -> Study:
@@ -30,14 +33,22 @@ def as_opf(study: Study) -> Study:
         warnings.warn(f"{network.origin}: {note}.", stacklevel=2)
     result = _with_own_outputs(apply_settings(study, Table(_controls_to_hold(study), study.name)))
     for row in (*result.topology.units, *result.dispatchable_loads):
-        _require_ranges(result.network, row)
+        _require_usable_data(result.network, row)
     if (outages := study.state_tables.get("outages")) is not None:  # other buses may have generators now
         result = with_states(result, Table({"outages": outages.entries}, outages.origin), Path())
     return replace(result, asks_for_opf=True, as_given=study)
 
 
-def _require_ranges(network: Network, row: int) -> None:
+def size_of(unit: Generator) -> int:
+    """How many terms a generator adds to a model, in each state."""
+    curves = (unit.cost, unit.reactive_cost)
+    return 1 + len(unit.zones) + sum(len(each.lines) for each in curves if isinstance(each, PiecewiseLinear))
+
+
+def _require_usable_data(network: Network, row: int) -> None:
     unit = network.generators[row - 1]
+    if any(isinstance(each, Polynomial) and each.degree > _HIGHEST_DEGREE for each in (unit.cost, unit.reactive_cost)):
+        raise InputError(f"{network.locate('gen', row)}: its cost is a polynomial of a degree above {_HIGHEST_DEGREE}.")
     for low, high, field, column in ((unit.pmin, unit.pmax, "P", "p_mw"), (unit.qmin, unit.qmax, "Q", "q_mvar")):
         if low > high and unit.label:
             raise InputError(f"{network.origin}, {unit.label}: min_{column} is above max_{column}.")

@@ -6,10 +6,10 @@ import warnings
 
 from pyomo_orpd.cases.curves import PiecewiseLinear, Polynomial
 from pyomo_orpd.cases.network import Generator
-from pyomo_orpd.cases.opf.posing import as_opf
+from pyomo_orpd.cases.opf.posing import as_opf, size_of
 from pyomo_orpd.cases.states.listing import State
 from pyomo_orpd.cases.study import Study
-from pyomo_orpd.cases.units import Fuel, System, Unit
+from pyomo_orpd.cases.units import Fuel, System, Unit, require_moderate_size
 from pyomo_orpd.errors import InputError, listing
 
 _SAME_FIELDS = ("valve_amp", "valve_freq", "ramp_up", "ramp_down", "p0", "emis_exp_amp", "emis_exp_rate", "zones")
@@ -22,8 +22,9 @@ def as_system(study: Study) -> System:
     generators = {row: study.network.generators[row - 1] for row in rows}
     if all(unit.cost is None for unit in generators.values()):
         raise InputError(f"{study.name} is a network without costs, so it is no dispatch system: use build_orpd.")
-    units = tuple(_unit(row, unit, study.network.locate("gen", row)) for row, unit in generators.items())
     periods = range(1, len(study.periods.levels) + 1) if study.periods else [None]
+    require_moderate_size(study.name, len(periods), sum(map(size_of, generators.values())))
+    units = tuple(_unit(row, unit, study.network.locate("gen", row)) for row, unit in generators.items())
     demand = tuple(sum(bus.pd for bus in State(study, period).study.topology.buses.values()) for period in periods)
     if unused := _unused(study):
         warnings.warn(f"{study.name}: a dispatch does not use {listing(unused)}. An OPF does.", stacklevel=2)
@@ -70,10 +71,10 @@ def _unit(row: int, generator: Generator, place: str) -> Unit:
 def _segments(cost: PiecewiseLinear, unit: Generator) -> tuple[Fuel, ...]:
     """Each straight segment is a fuel."""
     ends = [unit.pmin, *(p for p, _ in cost.points[1:-1] if unit.pmin < p < unit.pmax), unit.pmax]
-    fuels = []
+    fuels, costs = [], {p: cost.at(p) for p in ends}
     for number, (low, high) in enumerate(itertools.pairwise(ends), 1):
-        slope = (cost.at(high) - cost.at(low)) / (high - low)
+        slope = (costs[high] - costs[low]) / (high - low)
         fuels.append(
-            Fuel(str(number), low, high, cost.at(low) - slope * low, slope, 0.0, unit.valve_amp, unit.valve_freq)
+            Fuel(str(number), low, high, costs[low] - slope * low, slope, 0.0, unit.valve_amp, unit.valve_freq)
         )
     return tuple(fuels)

@@ -10,7 +10,7 @@ from pyomo_orpd.cases.opf.uncertain_plant import UncertainPlant
 from pyomo_orpd.cases.ratings import active_range, is_plant, reactive_range
 from pyomo_orpd.cases.states.load_levels import LoadLevel
 from pyomo_orpd.cases.study import Range, Study
-from pyomo_orpd.errors import listing
+from pyomo_orpd.errors import InputError, listing
 from pyomo_orpd.tolerances import SAME_VALUE
 
 
@@ -54,6 +54,8 @@ class _Schedule:
         self._study, self._scaled = study, study.network
         for level in sorted(levels, key=lambda level: not level.loads_mw):  # MW first, and then the factors
             self._scaled = level.applied_to(self._scaled)
+        if not math.isfinite(sum(bus.pd * bus.pd + bus.qd * bus.qd for bus in self._scaled.buses)):
+            raise InputError(f"{study.name}: a factor of its periods or scenarios makes a load too large to compute.")
         self._with_own_factor = {bus for level in levels for bus in level.output_factors}
         self._with_own_load = {bus for level in levels for bus in level.loads_mw}
         self._units = {

@@ -1,18 +1,21 @@
 """Economic dispatch over one hour or many, as a plain Pyomo model. Power is in MW."""
 
 import math
+import reprlib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from numbers import Real
 from typing import Any, Literal
 
 import pyomo.environ as pyo
 
-from pyomo_orpd.cases.extras import with_extras
+from pyomo_orpd.cases.curves import MOST_PIECES
+from pyomo_orpd.cases.extras import is_list, with_extras
 from pyomo_orpd.cases.formats.tables.unit_tables import warn_of_idle_ramps
 from pyomo_orpd.cases.load import load_system
-from pyomo_orpd.cases.units import System
+from pyomo_orpd.cases.units import MOST_TERMS, System
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.dispatch.formulation import DispatchFormulation
 from pyomo_orpd.models.garbage import collecting_once
@@ -93,20 +96,26 @@ def select_system(
             "build_dispatch), or add a table 'demand' with the columns hour and demand. "
             f"The units can supply {least:g} to {most:g} MW."
         )
-    system = with_extras(system, **extras)
+    system = with_extras(replace(system, losses=system.losses if losses else None), **extras)
+    if zones and (crowded := [unit.name for unit in system.units if len(unit.zones) > MOST_PIECES]):
+        raise InputError(f"{system.name}: unit {crowded[0]} has more zones than the limit of {MOST_PIECES:,}.")
     changes: dict[str, Any] = {}
     if not zones:
         changes["zones"] = ()
     if not ramps:
         changes |= {"ramp_up": math.inf, "ramp_down": math.inf, "p0": None}
     units = (replace(unit if valve else unit.without_valves(), **changes) for unit in system.units)
-    return replace(system, units=tuple(units), losses=system.losses if losses else None)
+    return replace(system, units=tuple(units))
 
 
 def _hourly(demand: Any) -> tuple[float, ...]:
-    hourly = tuple(demand) if isinstance(demand, Iterable) else (demand,)
+    hourly = tuple(islice(demand, MOST_TERMS + 1)) if is_list(demand) else (demand,)
+    if len(hourly) > MOST_TERMS:
+        raise InputError(f"demand has more hours than the limit of {MOST_TERMS:,}.")
     if not hourly or not all(_is_number_within(mw, 0, math.inf) for mw in hourly):
-        raise InputError(f"demand must be a number of MW from zero up, or one for each hour, not {demand!r}.")
+        raise InputError(
+            f"demand must be a number of MW from zero up, or one for each hour, not {reprlib.repr(demand)}."
+        )
     return tuple(map(float, hourly))
 
 

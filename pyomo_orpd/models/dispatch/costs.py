@@ -1,6 +1,6 @@
 """The objectives of a dispatch: its cost and its emission, summed over the hours."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,6 +9,9 @@ from pyomo_orpd.cases.units import Fuel, System, Unit
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.dispatch.extras.catalogue import extras_of
 from pyomo_orpd.models.objectives import Objective, SolveBlock
+
+# Pyomo copies an expression by recursion, so it cannot clone a model whose choices are nested much deeper.
+_DEEPEST_NESTING = 100
 
 
 class DispatchObjective(Objective):
@@ -106,10 +109,17 @@ def _require_emissions(objective: DispatchObjective) -> None:
 
 
 def _cost(unit: Unit, p: Any) -> Any:
-    """With several fuels, nested choices: this fuel up to its breakpoint, or else the rest."""
-    cost = _fuel_cost(unit.fuel_at(unit.pmax), unit.pmin, p)
-    for fuel in reversed(unit.fuels[:-1]):
-        cost = pyo.Expr_if(p <= fuel.pmax, _fuel_cost(fuel, unit.pmin, p), cost)
+    return _cost_of_fuels(unit.fuels, unit.pmin, p) if unit.fuels else _fuel_cost(unit, unit.pmin, p)
+
+
+def _cost_of_fuels(fuels: Sequence[Fuel], unit_pmin: float, p: Any) -> Any:
+    """Nested choices: this fuel up to its breakpoint, or else the rest."""
+    if len(fuels) > _DEEPEST_NESTING:
+        lower, upper = fuels[: len(fuels) // 2], fuels[len(fuels) // 2 :]
+        return pyo.Expr_if(p <= lower[-1].pmax, *(_cost_of_fuels(half, unit_pmin, p) for half in (lower, upper)))
+    cost = _fuel_cost(fuels[-1], unit_pmin, p)
+    for fuel in reversed(fuels[:-1]):
+        cost = pyo.Expr_if(p <= fuel.pmax, _fuel_cost(fuel, unit_pmin, p), cost)
     return cost
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_orpd.cases.load import load_study
-from pyomo_orpd.cases.opf.posing import as_opf
+from pyomo_orpd.cases.opf.posing import as_opf, size_of
 from pyomo_orpd.cases.states.listing import State, states_of
 from pyomo_orpd.cases.states.schedule import schedule_remarks
 from pyomo_orpd.cases.study import Area, Stress, Study
@@ -25,6 +25,8 @@ from pyomo_orpd.models.network.states import declare_point, declare_states
 
 # A model needs about 15 kB for each bus in each state, and a solve several times as much.
 _MOST_BUSES_IN_ALL_STATES = 300_000
+_MOST_TERMS_IN_ALL_STATES = 2_000_000
+_MOST_SCREENED_STATES = 500_000
 
 
 def build_orpd(
@@ -82,6 +84,17 @@ def states_to_build(study: Study, with_outages: bool) -> list[State]:
             f"{study.name} has {count:,} states of {buses:,} buses, which is over the limit of "
             f"{_MOST_BUSES_IN_ALL_STATES:,} buses in all. Use fewer periods or scenarios, or list only the outages "
             "that `check --outages` finds worst."
+        )
+    terms = len(study.topology.branches) + sum(map(size_of, study.topology.units.values()))
+    if count * terms > _MOST_TERMS_IN_ALL_STATES:
+        raise InputError(
+            f"{study.name} has {count:,} states of {terms:,} branches, generators, zones and cost segments, which is "
+            f"over the limit of {_MOST_TERMS_IN_ALL_STATES:,} in all. Use fewer states, or simpler costs."
+        )
+    if not with_outages and after_outages > _MOST_SCREENED_STATES:
+        raise InputError(
+            f"{study.name} has {after_outages:,} states after an outage, which is over the limit of "
+            f"{_MOST_SCREENED_STATES:,}. Use fewer periods, scenarios or outages."
         )
     return [state for state in states_of(study) if with_outages or state.outage is None]
 

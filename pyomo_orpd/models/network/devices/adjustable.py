@@ -9,10 +9,12 @@ import pyomo.environ as pyo
 from pyomo_orpd.cases.branch_names import keyed_by_row
 from pyomo_orpd.cases.settings import listed_controls
 from pyomo_orpd.cases.study import Control, Study
-from pyomo_orpd.errors import listing
+from pyomo_orpd.errors import InputError, listing
 from pyomo_orpd.models.limits import Reading, bounds_readings
 from pyomo_orpd.models.network.decisions import Decision, Wording
 from pyomo_orpd.models.network.devices.base import Device
+
+_MOST_STEPS = 1_000_000_000
 
 
 class Adjustable(Device):
@@ -48,7 +50,14 @@ class Adjustable(Device):
 
     @cached_property
     def controls(self) -> Mapping[int, Control]:
-        return self.read_controls(self.study)
+        controls = self.read_controls(self.study)
+        for key, control in controls.items():
+            if control.step and (control.max - control.min) / control.step > _MOST_STEPS:
+                raise InputError(
+                    f"{self.study.name}: a step of {control.step:g} gives the {self.wording.name} {key} more than "
+                    f"{_MOST_STEPS:,} positions. For a setting that moves freely, write step = 0."
+                )
+        return controls
 
     @property
     def settings(self) -> dict[int, Any]:
@@ -73,7 +82,7 @@ class Adjustable(Device):
             return
         settings = self.settings
         for key, control in stepped.items():
-            settings[key].value = control.nearest(control.initial)
+            settings[key].set_value(control.nearest(control.initial), skip_validation=True)
         positions = pyo.Var(
             list(stepped),
             domain=pyo.Integers,
