@@ -167,7 +167,7 @@ class System:
 def require_moderate_size(name: str, hours: int, terms_in_an_hour: int) -> None:
     if hours * terms_in_an_hour > MOST_TERMS:
         raise InputError(
-            f"{name} has {hours:,} hours of {terms_in_an_hour:,} terms, which is over the limit of {MOST_TERMS:,} terms "
+            f"{name} has {hours:,} hours of {terms_in_an_hour:,} terms, which is over the limit of {MOST_TERMS:,} "
             "in all. Each unit, zone, fuel, plant and store is a term, and so are ten loss coefficients. Use fewer "
             "hours or units."
         )
