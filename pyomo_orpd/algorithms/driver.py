@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_orpd import clock, progress, tolerances
 from pyomo_orpd.algorithms.base import Algorithm
 from pyomo_orpd.algorithms.run import Population, Run
+from pyomo_orpd.algorithms.tether import Tether
 from pyomo_orpd.algorithms.tolerance import ShrinkingTolerance
 from pyomo_orpd.arrays import Bools, Floats
 from pyomo_orpd.errors import InputError
@@ -24,7 +25,10 @@ class Searchable(Protocol):
     integer: Bools
 
     def evaluate(self, X: Floats) -> Any:
-        """Arrays `objective`, `violation` and `squared_violation`; infinite for a failed candidate."""
+        """Arrays `objective`, `violation` and `squared_violation`; infinite for a failed candidate.
+
+        If the candidates were projected, the result may also have the `moves` that a `Tether` charges for.
+        """
 
 
 class Coordinates(Protocol):
@@ -126,7 +130,7 @@ def _loop(
 ) -> Stop:
     run = Run(cube.dimension, rng, rules.max_evaluations)
     started, budget, spent = clock.now(), rules.max_evaluations, 0
-    tolerance = ShrinkingTolerance()
+    tolerance, tether = ShrinkingTolerance(), Tether()
     search = algorithm.search(run)
     told: Any = None
     while True:
@@ -157,6 +161,8 @@ def _loop(
         # With a budget the clock plays no part, so that a seed fixes the whole run.
         run.progress = (now - started) / (rules.deadline - started) if budget is None else spent / budget
 
+        if hasattr(result, "moves"):
+            result = result._replace(objective=result.objective + tether.charges(result.objective, *result.moves))
         if rules.constraints == "penalty":
             told = _penalised(points, result, rules.penalty)
         else:

@@ -15,6 +15,8 @@ _ANCHOR_TRIALS = 40
 class HourlyRepair:
     """The engine's `Projection` for a schedule alone. With an anchor it always succeeds."""
 
+    tethered_ranges = None
+
     def __init__(self, schedule: Schedule, known: Floats | None = None) -> None:
         """`known` is a schedule that is known to be feasible, if there is one."""
         self.schedule, self.problem, self.variables = schedule, schedule.problem, schedule.variables

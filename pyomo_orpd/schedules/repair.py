@@ -9,7 +9,7 @@ from pyomo_orpd.engine.blackbox.row_projection import RowProjection
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.engine.structure.presolve import KINKS, editable, fix_loners, hold, presolved
 from pyomo_orpd.engine.structure.reading import Structure, read_structure
-from pyomo_orpd.engine.structure.resting import find_dear_switches
+from pyomo_orpd.engine.structure.resting import find_dear_switches, oscillating_terms
 from pyomo_orpd.schedules.find_balances import find_schedule
 from pyomo_orpd.schedules.hourly_repair import HourlyRepair, marked_repair
 from pyomo_orpd.schedules.schedule import Schedule
@@ -53,6 +53,11 @@ class Repair:
             if self.anchor is None:  # the hourly repair is better at crossing gaps
                 self.anchor = self._find_anchor()
         self.lower, self.upper = self._search_box()
+        # Among ripples, and in a schedule that its builder has bounded, a search does better if it may roam.
+        may_roam = schedule is not None and (
+            problem.has_role(problem.constraints, "balance").any() or len(oscillating_terms(structure.simplified)) > 0
+        )
+        self.tethered_ranges = None if may_roam else (self._projection.lower, self._projection.upper)
 
     def _needless_switches(self) -> Ints:
         """The columns of the integers that switch on dear variables, if the rows can be met with all of them off."""

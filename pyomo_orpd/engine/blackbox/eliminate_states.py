@@ -102,7 +102,7 @@ class Reduction:
             _refuse_undetermined(equalities, free & ~marked)
 
         self.controls = _in_declared_order(problem, np.flatnonzero(free), named)
-        self.lower, self.upper = search_box(problem, self.controls, projection)
+        self.lower, self.upper = search_box(problem, self.controls, projection, are_named=named is not None)
         self.stages = [
             Equations(graph, residuals, problem.leaves, stage.unknowns)
             for residuals, stage in zip(self._residuals, stages, strict=True)

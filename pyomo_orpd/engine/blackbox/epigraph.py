@@ -50,7 +50,7 @@ def define_epigraphs(
         if not sign and not bounded[j] and row == _OBJECTIVE_ROW:  # it could not be searched, so more effort pays
             sign = sign_piece_by_piece(graph, objective, slope, int(leaves[j]), lower[j], upper[j])
         uses[j].append(_Use(row, slope, sign, linear[k]))
-    settled = _Settling(uses, bounded).run()
+    settled = _Settling(uses, bounded, _stand_for_curves(graph, limits, leaves, uses)).run()
 
     pushes = np.array([(j, use.row, use.slope) for j, (_, pushing) in settled.items() for use in pushing], int)
     pushed, pushing_rows, pushing_slopes = pushes.reshape(-1, 3).T
@@ -68,11 +68,22 @@ def define_epigraphs(
     return definitions
 
 
+def _stand_for_curves(graph: Graph, limits: Ints, leaves: Ints, uses: dict[int, list[_Use]]) -> set[int]:
+    """The candidates that occur only in the objective and in one curved limit, and linearly in both."""
+    limit_of = {
+        j: limits[own[1].row - 1]
+        for j, own in uses.items()
+        if len(own) == 2 and own[0].row == _OBJECTIVE_ROW and all(use.is_linear for use in own)
+    }
+    which, _, slopes = graph.jacobian(list(limit_of.values()), leaves)
+    return set(np.array(list(limit_of), int)[which[~graph.is_constant(slopes)]].tolist())
+
+
 class _Settling:
     """Finds the candidates whose best value follows from other variables, in an order without circles."""
 
-    def __init__(self, uses: dict[int, list[_Use]], bounded: Bools) -> None:
-        self._uses, self._bounded = uses, bounded
+    def __init__(self, uses: dict[int, list[_Use]], bounded: Bools, stand_for_curves: set[int]) -> None:
+        self._uses, self._bounded, self._stand_for_curves = uses, bounded, stand_for_curves
         self._members: dict[int, set[int]] = defaultdict(set)
         for j, own in uses.items():
             for use in own:
@@ -107,8 +118,8 @@ class _Settling:
         pushing = [use for use in self._uses[j] if use.sign != direction]
         if any(use.row == _OBJECTIVE_ROW or not use.is_linear or self._waiting_beside(j, use) for use in pushing):
             return []
-        # A bounded variable can be searched, and is, unless it plainly stands for a maximum.
-        if self._bounded[j] and len(pushing) < 2:
+        # A bounded variable can be searched, and is, unless it plainly stands for a maximum or a curve.
+        if self._bounded[j] and len(pushing) < 2 and j not in self._stand_for_curves:
             return []
         return pushing
 

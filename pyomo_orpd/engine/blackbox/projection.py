@@ -35,5 +35,9 @@ class Projection(Protocol):
         No state is solved from such a row. It is still checked, so a move that misses it shows as a violation.
         """
 
+    @property
+    def tethered_ranges(self) -> tuple[Floats, Floats] | None:
+        """The bounds of `variables` in which a search is charged for long moves; None if it may roam freely."""
+
     def __call__(self, wanted: Floats) -> Floats:
         """The moved candidates, as a new array. Each row is a candidate, with a column for each of `variables`."""

@@ -34,6 +34,13 @@ class Evaluation(NamedTuple):
     """The sum of their squares, for a quadratic penalty."""
 
 
+class _ProjectedEvaluation(Evaluation):
+    """It unpacks like any other, and also tells the driver of a search how the candidates were moved."""
+
+    moves: tuple[Floats, Floats]
+    """The projected variables before and after, in shares of their ranges."""
+
+
 class ReducedProblem:
     """Evaluates candidates: rounds their integers, projects them, solves for the states, and measures the result."""
 
@@ -86,11 +93,19 @@ class ReducedProblem:
 
     def evaluate(self, X: ArrayLike) -> Evaluation:
         """Evaluate each row of an (n, d) array."""
-        results = self.batch(self._admissible(self._rows(X)), self._threads)
+        wanted = self._rounded(self._rows(X))
+        reached = self._projected(wanted)
+        results = self.batch(reached, self._threads)
         if not np.isfinite(results).all():
             failed = ~np.isfinite(results).all(axis=1)
             results[failed] = np.inf
-        return Evaluation(*results.T)
+        if self._projection is None or (ranges := self._projection.tethered_ranges) is None:
+            return Evaluation(*results.T)
+        (lower, upper), evaluation = ranges, _ProjectedEvaluation(*results.T)
+        sides = np.where(upper > lower, upper - lower, 1.0)
+        before, after = (np.clip(x[:, self._projected_columns], lower, upper) for x in (wanted, reached))
+        evaluation.moves = (before - lower) / sides, (after - lower) / sides
+        return evaluation
 
     def load(self, x: ArrayLike) -> None:
         """Give the model these controls, and the states that follow from them."""

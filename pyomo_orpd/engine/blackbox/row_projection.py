@@ -1,4 +1,4 @@
-"""The projection of candidates onto any linear and nearly linear rows of a problem."""
+"""The projection of candidates onto any linear, nearly linear and convex rows of a problem."""
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,8 @@ from pyomo_orpd.engine.structure.reading import Structure
 _FOLLOWING_MOBILITY, _RESTING_MOBILITY = 1e3, 1e-2
 # A row that holds this share of the variables would fill the factor, unless it comes last.
 _DENSE_SHARE = 0.05
+# Far from a strongly curved row, each of its tangents leads only about half of the way.
+_FURTHER_ATTEMPTS = 4
 _MOST_NODES = 1000
 _LARGEST_FACTOR = 20_000_000  # entries
 
@@ -41,12 +43,14 @@ class RowProjection:
 
         self.lower, self.upper = problem.lower[variables], problem.upper[variables]
         mobility = np.where(problem.integer[variables], 0.0, (self.upper - self.lower) ** 2)
-        slopes = entries.typical[chosen]
+        slopes = np.nan_to_num(entries.typical[chosen], posinf=0.0, neginf=0.0)  # a norm has none at its centre
         self._matrix = sparse.csr_array((slopes, pattern.indices, pattern.indptr), shape=pattern.shape)
         self._row_lower, self._row_upper = (
             limits[order] - entries.intercepts[order] for limits in (problem.row_lower, problem.row_upper)
         )
-        norms = np.maximum(self._matrix**2 @ mobility, tolerances.TINY)
+        sizes = np.where(entries.is_nearly_linear[entries.rows], entries.typical, entries.usual_sizes)[chosen]
+        squares = sparse.csr_array((sizes**2, pattern.indices, pattern.indptr), shape=pattern.shape)
+        norms = np.maximum(squares @ mobility, tolerances.TINY)
         self._is_resting = structure.resting.mask(len(problem.leaves))[variables]
         mobility[followers[variables]] *= _FOLLOWING_MOBILITY
         mobility[self._is_resting] *= _RESTING_MOBILITY
@@ -71,6 +75,7 @@ class RowProjection:
         self._curved = _curved_rows(
             problem.graph, problem.leaves[variables], curved, problem.rows[order[curved]], entries.nodes[chosen]
         )
+        self._further_attempts = 0 if entries.is_nearly_linear[rows].all() else _FURTHER_ATTEMPTS
         self._factor_size = min(_envelope(pattern), _LARGEST_FACTOR)
 
     def __call__(self, wanted: Floats) -> tuple[Floats, Bools]:
@@ -88,6 +93,11 @@ class RowProjection:
         region = self._region._replace(slopes=slopes, offsets=offsets, mobility=mobility)
         curved = self._curved._replace(values=self._curved.values.copy())
         projection.project(region, curved, self._scratch(), points, met)
+        for _ in range(self._further_attempts):
+            if len(failed := np.flatnonzero(~met)):
+                again, is_met = points[failed], met[failed]
+                projection.project(region, curved, self._scratch(), again, is_met)
+                points[failed], met[failed] = again, is_met
         points[~met] = points[~met].clip(self.lower, self.upper)
         return points, met
 
@@ -95,7 +105,8 @@ class RowProjection:
         """Any point that meets the rows' tangents in the middle of the box, found by HiGHS; None if it finds none."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        rows = LinearConstraint(self._matrix, self._row_lower, self._row_upper)
+        known = np.flatnonzero(np.isfinite(self._region.offsets))
+        rows = LinearConstraint(self._matrix[known], self._row_lower[known], self._row_upper[known])
         point = milp(
             np.zeros(len(self.lower)), constraints=rows, integrality=is_integer, bounds=Bounds(self.lower, self.upper),
             options={"node_limit": _MOST_NODES},

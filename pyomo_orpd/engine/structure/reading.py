@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_orpd.arrays import Bools
-from pyomo_orpd.engine.blackbox.search_box import implied_bounds
 from pyomo_orpd.engine.gaps import Gaps, find_gaps
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.engine.structure.definitions import Definitions, replace_epigraphs
 from pyomo_orpd.engine.structure.presolve import editable
 from pyomo_orpd.engine.structure.resting import Resting, Trend, find_resting, read_trend
-from pyomo_orpd.engine.structure.sampled_rows import SampledRows, range_from_others
+from pyomo_orpd.engine.structure.sampled_rows import SampledRows, look_convex, range_from_others
+from pyomo_orpd.engine.tightening.box import tightened_bounds
+from pyomo_orpd.engine.tightening.linear import implied_bounds
 
 # A tangent may underrate what its row needs of a slack, so the slack's range is this much wider.
 _WIDENING = 1.25
@@ -25,7 +26,7 @@ class Structure:
     """The problem without its defined variables, and with finite bounds on the movable ones."""
     entries: SampledRows
     rows: Bools
-    """The nearly linear rows that hold movable variables and integers only."""
+    """The nearly linear or convex rows that hold movable variables and integers only."""
     defining: Bools
     """The rows that have defined a variable, and now state its bounds."""
     movable: Bools
@@ -38,7 +39,7 @@ def read_structure(problem: Problem) -> Structure | None:
     """The structure of a presolved problem, whose defined variables lose their marks. None if it has no use."""
     simplified = editable(problem)
     entries = SampledRows(simplified)
-    if not (entries.is_nearly_linear & (entries.continuous_sizes > 1)).any():
+    if not (_are_projectable(simplified, entries) & (entries.continuous_sizes > 1)).any():
         return None
     count = len(problem.leaves)
     definitions = Definitions(
@@ -50,16 +51,35 @@ def read_structure(problem: Problem) -> Structure | None:
     while replace_epigraphs(simplified, entries, ~resting.mask(count) & ~is_implied):
         entries, trend = SampledRows(simplified), read_trend(simplified)
         resting = find_resting(simplified, entries, trend)
+    if _tighten(simplified, entries, definitions.under_curves):
+        entries, trend = SampledRows(simplified), read_trend(simplified)
+        resting = find_resting(simplified, entries, trend)
     if is_implied.any() or _lacks_bounds(simplified, entries):
         _bound_slacks(simplified, entries, trend, resting)
         entries = SampledRows(simplified)
-    movable, rows = _find_movable(simplified, entries, definitions.under_curves)
+    is_bounded = np.isfinite(simplified.upper - simplified.lower)
+    movable, rows = _find_movable(simplified, entries, definitions.under_curves, is_bounded)
     if not rows.any():
         return None
     resting = resting.where(entries.count_for_variables(rows, count)[resting.variables] > 0)
     problem.marked = problem.marked & ~definitions.variables
     gaps = find_gaps(simplified, simplified.graph)
     return Structure(simplified, entries, rows, definitions.rows, movable, resting, trend, gaps)
+
+
+def _are_projectable(problem: Problem, entries: SampledRows) -> Bools:
+    """The nearly linear rows, and the convex ones of a model that leaves the choice of controls to us."""
+    return (
+        entries.is_nearly_linear if problem.marked.any() else entries.is_nearly_linear | look_convex(problem, entries)
+    )
+
+
+def _tighten(problem: Problem, entries: SampledRows, under_curves: Bools) -> bool:
+    """Narrow the loose bounds of the variables that a projection may move. Return whether there were any."""
+    movable, _ = _find_movable(problem, entries, under_curves, np.ones(len(problem.leaves), bool))
+    before = problem.lower, problem.upper
+    problem.lower, problem.upper = tightened_bounds(problem, movable)
+    return not np.array_equal(before, (problem.lower, problem.upper))
 
 
 def _lacks_bounds(problem: Problem, entries: SampledRows) -> bool:
@@ -105,16 +125,17 @@ def _bound_slacks(problem: Problem, entries: SampledRows, trend: Trend, resting:
     problem.upper = np.where(is_slack & np.isinf(problem.upper), own + reach, problem.upper)
 
 
-def _find_movable(problem: Problem, entries: SampledRows, under_curves: Bools) -> tuple[Bools, Bools]:
+def _find_movable(problem: Problem, entries: SampledRows, under_curves: Bools, bounded: Bools) -> tuple[Bools, Bools]:
     """The variables that may be moved, and the rows that hold no others.
 
     An equality that is not projected on needs a state, and any of its unmarked variables may have to be that.
     """
     count = len(problem.leaves)
     in_straight_equality = entries.count_for_variables(entries.is_equality & entries.is_nearly_linear, count) > 0
-    movable = np.isfinite(problem.upper - problem.lower) & (problem.marked | ~under_curves | in_straight_equality)
+    movable = bounded & (problem.marked | ~under_curves | in_straight_equality)
+    projectable = _are_projectable(problem, entries)
     while True:
-        rows = entries.is_nearly_linear & ~entries.any_entry(~movable[entries.columns])
+        rows = projectable & ~entries.any_entry(~movable[entries.columns])
         may_be_state = (entries.count_for_variables(entries.is_equality & ~rows, count) > 0) & ~problem.marked
         lost = movable & may_be_state & ~problem.integer
         if not lost.any():

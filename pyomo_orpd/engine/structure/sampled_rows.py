@@ -1,17 +1,22 @@
-"""The slopes of a problem's rows across its box, which tell the rows that are nearly linear."""
+"""The slopes of a problem's rows across its box, which tell the rows that are nearly linear, or convex."""
+
+import itertools
 
 import numpy as np
 
+from pyomo_orpd import tolerances
 from pyomo_orpd.arrays import Bools, Floats, Ints
-from pyomo_orpd.engine.blackbox.search_box import sum_of_others
+from pyomo_orpd.engine.expressions.intervals import JUMPS
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.engine.structure.linear_rows import LinearRows
+from pyomo_orpd.engine.tightening.linear import sum_of_others
 
 # In a nearly linear row, no slope differs by more than this share from its value in the middle of the box.
 _MOST_BENDING = 0.5
 # How far a sample lies from the middle where a bound is missing.
 _UNBOUNDED_REACH = 10.0
 _RANDOM_POINTS = 2  # inside the box, and as many corners
+_POINTS_FOR_CONVEXITY = 16
 
 
 class SampledRows(LinearRows):
@@ -27,10 +32,13 @@ class SampledRows(LinearRows):
         """Whether each entry's variable is."""
         is_bounded = np.isfinite(problem.upper - problem.lower)[self.columns]
         with np.errstate(invalid="ignore"):
-            bending = np.max([np.abs(slopes_at(point) - self.typical) for point in others], axis=0, initial=0.0)
+            slopes = np.array([slopes_at(point) for point in others])
+            bending = np.abs(slopes - self.typical).max(axis=0)
             is_steady = self.is_constant | (is_bounded & (bending < _MOST_BENDING * np.abs(self.typical)))
             values = problem.graph.function(problem.rows, problem.leaves)(middle)
             self.intercepts = values - self.total(self.typical * middle[self.columns])
+        self.usual_sizes = np.median(np.nan_to_num(np.abs(slopes), posinf=0.0), axis=0)
+        """The size of each entry's slope away from the middle, where that of a ball is zero."""
         self.intercepts[self.is_linear] = self.offsets[self.is_linear]
         self.continuous_sizes = np.bincount(self.rows[self.is_continuous], minlength=len(self.sizes))
         bends = self.any_entry(self.is_continuous & ~is_steady)
@@ -53,6 +61,23 @@ def samples(problem: Problem) -> list[Floats]:
     lowest[problem.integer] = highest[problem.integer] = middle[problem.integer]
     shares = np.random.default_rng(0).random((_RANDOM_POINTS, len(middle)))
     return [middle, lowest, highest, *np.where(shares < 0.5, lowest, highest), *(lowest + shares * (highest - lowest))]
+
+
+def look_convex(problem: Problem, entries: SampledRows) -> Bools:
+    """Whether each row has one limit, and bends towards it between any two of some random points."""
+    _, lowest, highest, *_ = samples(problem)
+    points = np.random.default_rng(0).uniform(lowest, highest, (_POINTS_FOR_CONVEXITY, len(lowest)))
+    slopes_at = problem.graph.function(entries.nodes, problem.leaves)
+    slopes, places = np.array([slopes_at(point) for point in points]), points[:, entries.columns]
+    sides = np.isfinite(problem.row_upper).astype(int) - np.isfinite(problem.row_lower)
+    is_convex = (sides != 0) & (entries.continuous_sizes > 0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for a, b in itertools.combinations(range(len(points)), 2):
+            terms = (slopes[a] - slopes[b]) * (places[a] - places[b])
+            is_convex &= sides * entries.total(terms) >= -tolerances.CANCELLED * entries.total(np.abs(terms))
+    # The slopes say nothing about a step.
+    steps = np.flatnonzero(np.isin(problem.graph.table[:, 0], JUMPS))
+    return is_convex & (problem.graph.levels(steps, 0)[problem.rows] < 0)
 
 
 def stays_within_bounds(problem: Problem, entries: SampledRows) -> Bools:

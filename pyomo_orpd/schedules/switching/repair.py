@@ -21,6 +21,8 @@ class SwitchingRepair:
     before", so most candidates hold a setting for many periods, and a search has few coordinates that matter.
     """
 
+    tethered_ranges = None
+
     def __init__(self, problem: Problem, tracks: Tracks) -> None:
         self.tracks, self.problem = tracks, editable(problem)
         self._series = [track.setting for track in tracks.tracks] + list(tracks.unswitched)

@@ -1,0 +1,43 @@
+"""What keeps a search near the feasible points when its candidates are projected onto them."""
+
+import math
+
+import numpy as np
+
+from pyomo_orpd.arrays import Floats
+
+_STIFFNESS = 5.0  # times the objective's curvature
+_FEWEST_TO_JUDGE = 8
+_LEAST_CHANGE = 1e-6  # of the objective; below it, the candidates differ mostly by the error of the projection
+
+
+class Tether:
+    """Charges each candidate for the square of the distance by which it was projected.
+
+    All the candidates behind a corner of the feasible set land on that corner. Without the charge they would tie, and
+    nothing would lead a search back to where it can enter the interior. An optimum on the edge is charged nothing.
+
+    The price follows the curvature of the objective among the latest candidates. It only ever falls, so that no
+    candidate keeps its place because it was judged more mildly than its successors.
+    """
+
+    def __init__(self) -> None:
+        self._price = math.inf
+        self._waiting: list[tuple[Floats, Floats]] = []
+
+    def charges(self, objective: Floats, wanted: Floats, reached: Floats) -> Floats:
+        """What to add to each objective. The points before and after the projection are in shares of the ranges."""
+        is_finite = np.isfinite(objective)
+        self._waiting.append((objective[is_finite], reached[is_finite]))
+        if sum(len(values) for values, _ in self._waiting) >= _FEWEST_TO_JUDGE:
+            objectives, points = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._waiting.clear()
+            self._price = min(self._price, _STIFFNESS * _curvature(objectives, points))
+        return ((reached - wanted) ** 2).sum(axis=1) * (self._price if self._price < math.inf else 0.0)
+
+
+def _curvature(objectives: Floats, points: Floats) -> float:
+    """How much the objective varies for the squared distance between the points. Infinite if they do not tell."""
+    change, scatter = float(objectives.std()), float(points.var(axis=0).sum())
+    is_telling = change > _LEAST_CHANGE * np.abs(objectives).max() and scatter > 0
+    return change / scatter if is_telling else math.inf
