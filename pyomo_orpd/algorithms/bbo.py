@@ -28,6 +28,7 @@ class BBO:
     elites: Count = 2
 
     def search(self, run: Run) -> Search:
+        run.require_room(self.population, self.population)  # the digits of the binomial coefficients
         habitats = yield run.uniform(self.population)
         draw, mutation = self.draws(run), self.mutation_rates()
         while True:

@@ -36,6 +36,7 @@ class CDEEPSO:
 
     def search(self, run: Run) -> Search:
         size = self.population
+        run.require_room(size, size)  # each is compared with all
         now = personal = yield run.uniform(size)
         velocity = 2 * run.uniform(size) - 1
         weights = _HIGHEST_WEIGHTS * run.rng.random((size, len(_HIGHEST_WEIGHTS)))

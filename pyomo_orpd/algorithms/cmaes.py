@@ -34,6 +34,7 @@ class CMAES:
     def search(self, run: Run) -> Search:
         dimension = max(run.dimension, 2)  # the library needs two
         size = self.population or 4 + int(3 * math.log(dimension))
+        run.require_room(size, dimension)
         while True:
             strategy = self.start(run, dimension, size)
             while _is_healthy(strategy):

@@ -36,6 +36,7 @@ class GSA:
     decay: NonNegative = 10.0
 
     def search(self, run: Run) -> Search:
+        run.require_room(self.population, self.population)  # the distances
         agents = yield from self.start(run)
         velocity = np.zeros_like(agents.x)
         for generation in count(1):

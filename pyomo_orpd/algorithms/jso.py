@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_orpd.algorithms.base import Search
 from pyomo_orpd.algorithms.lshade import LAST_SIZE, LSHADE, affordable_size, lehmer_mean
 from pyomo_orpd.algorithms.operators import binomial_crossover, fittest, halfway_to_bounds
-from pyomo_orpd.algorithms.parameters import Fraction, NonNegative, Within
+from pyomo_orpd.algorithms.parameters import STORABLE, Fraction, NonNegative, Within
 from pyomo_orpd.algorithms.run import Run, skipping
 from pyomo_orpd.arrays import Floats
 
@@ -28,7 +28,7 @@ class JSO(LSHADE):
     Its cap under a small budget, the weights of successes and the terminal crossover rate are as in `LSHADE`.
     """
 
-    memory: Annotated[int, Within(2)] = 5
+    memory: Annotated[int, Within(2), STORABLE] = 5
     p_best: Fraction = 0.25
     archive_rate: NonNegative = 1.0
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_orpd.algorithms.base import Search
 from pyomo_orpd.algorithms.operators import binomial_crossover, fittest, halfway_to_bounds
-from pyomo_orpd.algorithms.parameters import Fraction, NonNegative, PositiveCount, Size
-from pyomo_orpd.algorithms.run import Population, Run, skipping
+from pyomo_orpd.algorithms.parameters import Fraction, NonNegative, Size, Stored
+from pyomo_orpd.algorithms.run import MOST_NUMBERS, Population, Run, skipping
 from pyomo_orpd.arrays import Floats
 
 LAST_SIZE = 4
@@ -30,7 +30,7 @@ class LSHADE:
     """
 
     population: Size | None = None
-    memory: PositiveCount = 6
+    memory: Stored = 6
     p_best: Fraction = 0.11
     archive_rate: NonNegative = 2.6
 
@@ -88,10 +88,13 @@ class LSHADE:
         return shares.sum(axis=0)
 
 
-def affordable_size(run: Run, wanted: int) -> int:
-    """The first population: `wanted` if the budget affords it, and never less than L-SHADE's for one dimension."""
+def affordable_size(run: Run, wanted: int, copies: int = 1) -> int:
+    """The first population: `wanted` if the budget affords it, and never less than L-SHADE's for one dimension.
+
+    The memory must also hold so many `copies` of it.
+    """
     affordable = (run.budget or _ASSUMED_BUDGET) // _FEWEST_GENERATIONS
-    return max(min(wanted, affordable), _SIZE_PER_DIMENSION)
+    return max(min(wanted, affordable, MOST_NUMBERS // (copies * run.dimension)), _SIZE_PER_DIMENSION)
 
 
 def lehmer_mean(values: Floats, weights: Floats) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_orpd.algorithms.base import Search
 from pyomo_orpd.algorithms.lshade import affordable_size
-from pyomo_orpd.algorithms.parameters import Fraction, NonNegative, Size, Within
+from pyomo_orpd.algorithms.parameters import STORABLE, Fraction, NonNegative, Size, Within
 from pyomo_orpd.algorithms.run import Population, Run
 from pyomo_orpd.arrays import Bools, Floats
 
@@ -30,7 +30,7 @@ class MVMO:
     """
 
     population: Size | None = None
-    archive: Annotated[int, Within(2)] = 5
+    archive: Annotated[int, Within(2), STORABLE] = 5
     scaling_start: NonNegative = 1.0
     scaling_end: NonNegative = 20.0
     good_start: Fraction = 0.7
@@ -38,7 +38,8 @@ class MVMO:
     shape_step: Fraction = 0.05
 
     def search(self, run: Run) -> Search:
-        size = self.population or affordable_size(run, _SIZE_PER_DIMENSION * run.dimension)
+        size = self.population or affordable_size(run, _SIZE_PER_DIMENSION * run.dimension, self.archive)
+        run.require_room(size, self.archive * run.dimension)
         first = yield run.uniform(size)
         # Row k * size + i is the kth best point of particle i. At first all are its starting point.
         archives = first[np.tile(np.arange(size), self.archive)]

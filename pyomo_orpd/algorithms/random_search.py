@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pyomo_orpd.algorithms.base import Search
-from pyomo_orpd.algorithms.parameters import PositiveCount
+from pyomo_orpd.algorithms.parameters import Stored
 from pyomo_orpd.algorithms.run import Run
 
 
@@ -14,7 +14,7 @@ class RandomSearch:
     `population` only says how many points are evaluated together. It does not change the points.
     """
 
-    population: PositiveCount = 100
+    population: Stored = 100
 
     def search(self, run: Run) -> Search:
         while True:

@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 
 from pyomo_orpd.arrays import Bools, Floats, Ints
+from pyomo_orpd.errors import InputError
+
+MOST_NUMBERS = 20_000_000
+"""In one array. An algorithm holds about ten of its largest at a time, which then take 1.6 GB."""
 
 
 class Population:
@@ -51,7 +55,16 @@ class Run:
 
     def uniform(self, count: int) -> Floats:
         """`count` random points of the unit cube."""
+        self.require_room(count, self.dimension)
         return self.rng.random((count, self.dimension))
+
+    def require_room(self, population: int, numbers_each: int) -> None:
+        """Refuse a population for which an array with so many numbers for each member would fill the memory."""
+        if population * numbers_each > MOST_NUMBERS:
+            raise InputError(
+                f"A population of {population:,} is too large: this search would keep {numbers_each:,} numbers for "
+                f"each member, and the limit is {MOST_NUMBERS:,} in all. Choose a smaller population."
+            )
 
     def between(self, first: float, last: float) -> float:
         """A value that moves linearly from `first` to `last` over the run."""

@@ -25,15 +25,15 @@ class Tether:
         self._price = math.inf
         self._waiting: list[tuple[Floats, Floats]] = []
 
-    def charges(self, objective: Floats, wanted: Floats, reached: Floats) -> Floats:
-        """What to add to each objective. The points before and after the projection are in shares of the ranges."""
+    def charges(self, objective: Floats, squared_moves: Floats, reached: Floats) -> Floats:
+        """What to add to each objective. The moves and the points that they have reached have one unit of length."""
         is_finite = np.isfinite(objective)
         self._waiting.append((objective[is_finite], reached[is_finite]))
         if sum(len(values) for values, _ in self._waiting) >= _FEWEST_TO_JUDGE:
             objectives, points = map(np.concatenate, zip(*self._waiting, strict=True))
             self._waiting.clear()
             self._price = min(self._price, _STIFFNESS * _curvature(objectives, points))
-        return ((reached - wanted) ** 2).sum(axis=1) * (self._price if self._price < math.inf else 0.0)
+        return squared_moves * (self._price if self._price < math.inf else 0.0)
 
 
 def _curvature(objectives: Floats, points: Floats) -> float:

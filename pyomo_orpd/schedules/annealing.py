@@ -67,7 +67,7 @@ def _corners(separable: Separable) -> tuple[Ints, Floats, Floats]:
     for j, pieces in enumerate(separable.pieces()):
         corners[j] += [piece.start for piece in pieces[1:]]
     for k, j in enumerate(separable.ripples.variables):
-        corners[j] += separable.ripples.zeros(k, lower[j], upper[j])[:_MOST_CORNERS].tolist()
+        corners[j] += separable.ripples.zeros(k, lower[j], upper[j], _MOST_CORNERS).tolist()
     # The costs are evaluated for all variables at once, so shorter lists repeat their first corner.
     longest = max(map(len, corners))
     padded = [each + each[:1] * (longest - len(each)) for each in corners]

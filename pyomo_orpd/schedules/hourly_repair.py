@@ -15,7 +15,7 @@ _ANCHOR_TRIALS = 40
 class HourlyRepair:
     """The engine's `Projection` for a schedule alone. With an anchor it always succeeds."""
 
-    tethered_ranges = None
+    ruler = None
 
     def __init__(self, schedule: Schedule, known: Floats | None = None) -> None:
         """`known` is a schedule that is known to be feasible, if there is one."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_orpd.arrays import Bools, Floats, Ints
+from pyomo_orpd.engine.blackbox.projection import Ruler
 from pyomo_orpd.engine.blackbox.row_projection import RowProjection
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.engine.structure.presolve import KINKS, editable, fix_loners, hold, presolved
@@ -19,6 +20,8 @@ _ANCHOR_TRIALS = 16
 # About this many resting variables are off their bounds in a random candidate, and each at most this often.
 _RESTLESS_PER_CANDIDATE, _MOST_RESTLESS_SHARE = 0.25, 0.1
 _SIZE_OF_RELAXED_RAMP = 3
+# A search that paid in full for the moves that an integer causes would never try its other values.
+_FAR_SHIFT, _WEIGHT_OF_SWITCHED = 0.25, 0.01
 
 
 class Repair:
@@ -53,11 +56,17 @@ class Repair:
             if self.anchor is None:  # the hourly repair is better at crossing gaps
                 self.anchor = self._find_anchor()
         self.lower, self.upper = self._search_box()
-        # Among ripples, and in a schedule that its builder has bounded, a search does better if it may roam.
-        may_roam = schedule is not None and (
-            problem.has_role(problem.constraints, "balance").any() or len(oscillating_terms(structure.simplified)) > 0
-        )
-        self.tethered_ranges = None if may_roam else (self._projection.lower, self._projection.upper)
+        self.ruler = self._ruler()
+
+    def _ruler(self) -> Ruler | None:
+        """A search does better if it may roam among corners or ripples, or in a schedule that a builder has bounded."""
+        problem, structure = self.problem, self.structure
+        has_marked_balance = problem.has_role(problem.constraints, "balance").any()
+        has_ripples = len(oscillating_terms(structure.simplified)) > 0
+        if structure.is_concave or (self.hourly is not None and (has_marked_balance or has_ripples)):
+            return None
+        weights = np.where(_are_switched(structure, self.rows)[self.variables], _WEIGHT_OF_SWITCHED, 1.0)
+        return Ruler(self._projection.lower, self._projection.upper, weights)
 
     def _needless_switches(self) -> Ints:
         """The columns of the integers that switch on dear variables, if the rows can be met with all of them off."""
@@ -124,6 +133,15 @@ def _followers(structure: Structure, schedule: Schedule | None) -> Bools:
     follows = ~np.isin(problem.leaves, problem.graph.under([problem.objective])) & ~problem.marked
     follows[structure.resting.variables] = False
     return follows & (schedule.position < 0) if schedule is not None else np.zeros_like(follows)
+
+
+def _are_switched(structure: Structure, rows: Bools) -> Bools:
+    """The variables of the rows that one step of an integer shifts far, as it does a big-M constraint."""
+    problem, entries = structure.simplified, structure.entries
+    ranges = np.where(entries.is_continuous & rows[entries.rows], (problem.upper - problem.lower)[entries.columns], 0.0)
+    reach = entries.total(entries.usual_sizes * ranges)
+    is_switch = ~entries.is_continuous & (entries.usual_sizes >= _FAR_SHIFT * reach[entries.rows])
+    return entries.count_for_variables(rows & entries.any_entry(is_switch), len(problem.leaves)) > 0
 
 
 def _stands_in_one_balance(structure: Structure) -> Bools:

@@ -11,7 +11,10 @@ from pyomo_orpd.arrays import Bools, Floats, Ints
 from pyomo_orpd.engine.breakpoints import find_conditions
 from pyomo_orpd.engine.expressions.graph import Graph
 from pyomo_orpd.engine.native import ops
+from pyomo_orpd.errors import InputError
 from pyomo_orpd.schedules.schedule import Schedule
+
+_MOST_ZEROS = 10_000_000
 
 
 class Ripples(NamedTuple):
@@ -27,11 +30,17 @@ class Ripples(NamedTuple):
     start: Floats
     end: Floats
 
-    def zeros(self, k: int, low: float, high: float) -> Floats:
-        """The places between `low` and `high` where ripple k counts and is zero: its valve points."""
+    def zeros(self, k: int, low: float, high: float, most: int | None = None) -> Floats:
+        """The places between `low` and `high` where ripple k counts and is zero: its valve points, or the first."""
         ends = np.array([max(low, self.start[k]), min(high, self.end[k])])
         first, last = (self.frequency[k] * ends + self.phase[k]) / np.pi
-        return (np.arange(np.ceil(first), np.floor(last) + 1) * np.pi - self.phase[k]) / self.frequency[k]
+        count = np.floor(last) + 1 - np.ceil(first)
+        if most is None and count > _MOST_ZEROS:
+            raise InputError(
+                f"A cost has {count:.3g} valve points between {low:g} and {high:g}, and at most {_MOST_ZEROS:,} can "
+                "be listed. Check its frequency and the bounds."
+            )
+        return ((np.ceil(first) + np.arange(min(count, most or count))) * np.pi - self.phase[k]) / self.frequency[k]
 
 
 class Piece(NamedTuple):

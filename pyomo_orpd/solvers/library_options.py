@@ -14,7 +14,7 @@ from pyomo_orpd.algorithms.libraries.catalogue import LIBRARIES
 from pyomo_orpd.algorithms.libraries.isolation import isolated
 from pyomo_orpd.algorithms.libraries.optimiser import LibraryOptimiser
 from pyomo_orpd.algorithms.libraries.pymoo_fronts import PymooFronts
-from pyomo_orpd.algorithms.parameters import PositiveCount
+from pyomo_orpd.algorithms.parameters import Stored
 from pyomo_orpd.errors import InputError, listing, suggestion
 from pyomo_orpd.solvers.options import UnknownOption, convert
 
@@ -43,14 +43,14 @@ def read_optimiser(solver: str, library: Library, options: Mapping[str, Any], ou
             raise UnknownOption(f"{title} has no option '{key}'. {_advice(key, defaults, ours)}")
         parameters[key] = _read_value(value, defaults[key], f"{title}: option '{key}'")
         if key == library.population_name and isinstance(parameters[key], Real):  # Nevergrad's may be a word
-            parameters[key] = convert(parameters[key], PositiveCount, f"{title}: option '{key}'")
+            parameters[key] = convert(parameters[key], Stored, f"{title}: option '{key}'")
     if options.get("population") is not None:
         key = library.population_name
         if key not in defaults:
             raise UnknownOption(f"{title} has no population that can be set. {_advice('', defaults, [])}")
         if key in parameters:
             raise InputError(f"{title}: population and {key} mean the same, so give only one of them.")
-        parameters[key] = convert(options["population"], PositiveCount, f"{solver}: option 'population'")
+        parameters[key] = convert(options["population"], Stored, f"{solver}: option 'population'")
     return LibraryOptimiser(library, name, dict(sorted(parameters.items())))
 
 

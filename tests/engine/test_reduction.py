@@ -206,3 +206,13 @@ def test_a_plain_processor_and_an_install_that_cannot_be_written(tmp_path):
     )
     assert output.startswith(str(tmp_path))
     assert float(output.split()[-1]) == pytest.approx(13.31238633)
+
+
+@pytest.mark.parametrize(("value", "violation"), [(1, 0), (3, 2), (0.25, 0.25)])
+@pytest.mark.parametrize("is_used", [True, False])
+def test_a_variable_fixed_outside_its_domain_is_a_violation_of_every_candidate(value, violation, is_used):
+    m = model(x=(0, 2))
+    m.on = pyo.Var(domain=pyo.Binary)
+    m.on.fix(value, skip_validation=True)
+    m.objective = pyo.Objective(expr=m.x**2 + int(is_used) * m.on)
+    assert orpd.reduce(m).evaluate([[0], [1]]).violation == pytest.approx([violation] * 2)

@@ -75,7 +75,7 @@ def test_no_feasible_point_is_cut_off_by_any_rows(seed):
         below, above = [(0, 0), (0, np.inf), (np.inf, 0), (1, 1)][rng.integers(4)]
         model.rows.add((pyo.value(body) - below, body, pyo.value(body) + above))
     problem = Problem(model)
-    lower, upper = tightened_bounds(problem, np.ones(len(problem.leaves), bool))
+    lower, upper = tightened_bounds(problem, np.ones(len(problem.leaves), bool), loose=1.0)
     assert (lower <= problem.current()).all()
     assert (problem.current() <= upper).all()
 

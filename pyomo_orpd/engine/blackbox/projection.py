@@ -1,9 +1,26 @@
 """The interface of a move that puts candidates on some of a problem's constraints before they are evaluated."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from pyomo_orpd.arrays import Bools, Floats, Ints
 from pyomo_orpd.engine.problem import Problem
+
+
+class Ruler(NamedTuple):
+    """Measures the moves of a projection, for which a search is charged."""
+
+    lower: Floats
+    upper: Floats
+    weights: Floats
+    """How much the move of each variable counts."""
+
+    def measure(self, wanted: Floats, reached: Floats) -> tuple[Floats, Floats]:
+        """The squared length of each move, and where it ends. Both are in shares of the ranges."""
+        sides = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        before, after = ((x.clip(self.lower, self.upper) - self.lower) / sides for x in (wanted, reached))
+        return (after - before) ** 2 @ self.weights, after
 
 
 class Projection(Protocol):
@@ -36,8 +53,8 @@ class Projection(Protocol):
         """
 
     @property
-    def tethered_ranges(self) -> tuple[Floats, Floats] | None:
-        """The bounds of `variables` in which a search is charged for long moves; None if it may roam freely."""
+    def ruler(self) -> Ruler | None:
+        """None if a search may roam freely, because its moves cost nothing."""
 
     def __call__(self, wanted: Floats) -> Floats:
         """The moved candidates, as a new array. Each row is a candidate, with a column for each of `variables`."""

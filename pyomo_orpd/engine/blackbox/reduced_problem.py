@@ -17,6 +17,7 @@ from pyomo_orpd.engine.blackbox.projection import Projection
 from pyomo_orpd.engine.native import ops
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.engine.structure.presolve import presolved
+from pyomo_orpd.engine.verify import wrongly_fixed
 from pyomo_orpd.errors import InputError
 
 # With fewer states, Newton's own factors fit the processor's cache, and constant ones gain little.
@@ -38,7 +39,7 @@ class _ProjectedEvaluation(Evaluation):
     """It unpacks like any other, and also tells the driver of a search how the candidates were moved."""
 
     moves: tuple[Floats, Floats]
-    """The projected variables before and after, in shares of their ranges."""
+    """The squared length of each move, and where it ends."""
 
 
 class ReducedProblem:
@@ -71,7 +72,7 @@ class ReducedProblem:
         self._has_integers = bool(self.integer.any())
         self.x0 = self._rounded(np.clip(reduction.problem.current()[self.controls], self.lower, self.upper))
         """The controls that the model had when it was read, moved into the box."""
-        self.batch = Batch(reduction, _evaluation_nodes(reduction))
+        self.batch = Batch(reduction, _evaluation_nodes(reduction, [each.amount for each in wrongly_fixed(problem)]))
         self._values = reduction.graph.function(reduction.values, reduction.problem.leaves)
 
     @cached_property
@@ -99,12 +100,10 @@ class ReducedProblem:
         if not np.isfinite(results).all():
             failed = ~np.isfinite(results).all(axis=1)
             results[failed] = np.inf
-        if self._projection is None or (ranges := self._projection.tethered_ranges) is None:
+        if self._projection is None or self._projection.ruler is None:
             return Evaluation(*results.T)
-        (lower, upper), evaluation = ranges, _ProjectedEvaluation(*results.T)
-        sides = np.where(upper > lower, upper - lower, 1.0)
-        before, after = (np.clip(x[:, self._projected_columns], lower, upper) for x in (wanted, reached))
-        evaluation.moves = (before - lower) / sides, (after - lower) / sides
+        evaluation, columns = _ProjectedEvaluation(*results.T), self._projected_columns
+        evaluation.moves = self._projection.ruler.measure(wanted[:, columns], reached[:, columns])
         return evaluation
 
     def load(self, x: ArrayLike) -> None:
@@ -168,9 +167,11 @@ def _reduce(
     return Reduction(problem if controls is not None else presolved(problem), controls), None
 
 
-def _evaluation_nodes(reduction: Reduction) -> Ints:
-    """The node of each field of an `Evaluation`."""
-    graph, excesses = reduction.graph, reduction.excesses
+def _evaluation_nodes(reduction: Reduction, fixed_excesses: list[float]) -> Ints:
+    """The node of each field of an `Evaluation`. Every candidate shares the excesses of the fixed variables."""
+    graph = reduction.graph
+    # A value outside a discrete domain has no distance, and an infinite one would hide the objective.
+    excesses = np.concatenate([reduction.excesses, graph.constants(np.nan_to_num(fixed_excesses, posinf=1.0))])
     total = graph.fold(ops.ADD, excesses)
     largest = graph.fold(ops.MAX, excesses)
     negligible = graph.op(ops.LE, largest, graph.constant(tolerances.NEGLIGIBLE_VIOLATION))

@@ -9,6 +9,9 @@ from pyomo_orpd.engine.tightening.box import tightened_bounds
 from pyomo_orpd.engine.tightening.linear import implied_bounds
 from pyomo_orpd.errors import InputError, listing
 
+# A control that is not projected loses little by a roomy box, so it keeps its bounds unless so little of it is of use.
+_LOOSE = 0.1
+
 
 def search_box(
     problem: Problem, controls: Ints, projection: Projection | None, are_named: bool
@@ -22,7 +25,7 @@ def search_box(
         is_open &= np.isinf(problem.upper - problem.lower)
     if projection is not None:
         is_open[projection.variables] = False
-    lower, upper = tightened_bounds(problem, is_open)
+    lower, upper = tightened_bounds(problem, is_open, _LOOSE)
     if np.isinf(upper - lower)[is_open].any():  # rows that contradict each other still give a place to search
         lower, upper = np.where(np.isinf(upper - lower), implied_bounds(problem), [lower, upper])
     if projection is not None:

@@ -16,6 +16,10 @@ from pyomo_orpd.engine.tightening.linear import implied_bounds
 
 # A tangent may underrate what its row needs of a slack, so the slack's range is this much wider.
 _WIDENING = 1.25
+# Bounds stay as the model states them unless the rows leave less than this share of their range.
+_LOOSE = 0.5
+# From a roomy box most candidates are projected onto corners, which helps if the optimum is one of them.
+_LOOSE_FOR_CORNERS = 0.01
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Structure:
     resting: Resting
     trend: Trend
     gaps: Gaps
+    is_concave: bool
+    """Whether the objective is, so that its optimum lies in a corner of the feasible set."""
 
 
 def read_structure(problem: Problem) -> Structure | None:
@@ -51,7 +57,8 @@ def read_structure(problem: Problem) -> Structure | None:
     while replace_epigraphs(simplified, entries, ~resting.mask(count) & ~is_implied):
         entries, trend = SampledRows(simplified), read_trend(simplified)
         resting = find_resting(simplified, entries, trend)
-    if _tighten(simplified, entries, definitions.under_curves):
+    is_concave = _has_concave_objective(simplified)
+    if _tighten(simplified, entries, definitions.under_curves, _LOOSE_FOR_CORNERS if is_concave else _LOOSE):
         entries, trend = SampledRows(simplified), read_trend(simplified)
         resting = find_resting(simplified, entries, trend)
     if is_implied.any() or _lacks_bounds(simplified, entries):
@@ -64,7 +71,7 @@ def read_structure(problem: Problem) -> Structure | None:
     resting = resting.where(entries.count_for_variables(rows, count)[resting.variables] > 0)
     problem.marked = problem.marked & ~definitions.variables
     gaps = find_gaps(simplified, simplified.graph)
-    return Structure(simplified, entries, rows, definitions.rows, movable, resting, trend, gaps)
+    return Structure(simplified, entries, rows, definitions.rows, movable, resting, trend, gaps, is_concave)
 
 
 def _are_projectable(problem: Problem, entries: SampledRows) -> Bools:
@@ -74,11 +81,21 @@ def _are_projectable(problem: Problem, entries: SampledRows) -> Bools:
     )
 
 
-def _tighten(problem: Problem, entries: SampledRows, under_curves: Bools) -> bool:
+def _has_concave_objective(problem: Problem) -> bool:
+    """It is concave if a lower limit on it would be a convex row. One that is also convex does not count."""
+    limited = editable(problem)
+    limited.rows, limited.row_lower, limited.row_upper = np.array([problem.objective]), np.zeros(1), np.full(1, np.inf)
+    entries = SampledRows(limited)
+    is_concave = look_convex(limited, entries)[0]
+    limited.row_lower, limited.row_upper = -limited.row_upper, limited.row_lower
+    return bool(is_concave and not look_convex(limited, entries)[0])
+
+
+def _tighten(problem: Problem, entries: SampledRows, under_curves: Bools, loose: float) -> bool:
     """Narrow the loose bounds of the variables that a projection may move. Return whether there were any."""
     movable, _ = _find_movable(problem, entries, under_curves, np.ones(len(problem.leaves), bool))
     before = problem.lower, problem.upper
-    problem.lower, problem.upper = tightened_bounds(problem, movable)
+    problem.lower, problem.upper = tightened_bounds(problem, movable, loose)
     return not np.array_equal(before, (problem.lower, problem.upper))
 
 

@@ -11,18 +11,17 @@ from pyomo_orpd.engine.tightening.bowls import find_bowls
 from pyomo_orpd.engine.tightening.linear import Slabs, narrow_by_programs
 from pyomo_orpd.engine.tightening.nonlinear import narrow_by_intervals
 
-# Bounds stay as the model states them unless the rows leave less than this share of their range.
-_LOOSE = 0.5
 _MOST_ROUNDS, _MOST_ROUNDS_OF_PROGRAMS = 30, 3
-_WORTH_A_ROUND = 0.9  # of a range
+_WORTH_A_ROUND, _WORTH_PROGRAMS = 0.9, 0.5  # of a range
 _MOST_NODES = 20_000  # beyond them, interval arithmetic would take longer than a search
 
 
-def tightened_bounds(problem: Problem, wanted: Bools) -> tuple[Floats, Floats]:
-    """The bounds, narrowed for each `wanted` variable whose own are loose or missing.
+def tightened_bounds(problem: Problem, wanted: Bools, loose: float) -> tuple[Floats, Floats]:
+    """The bounds, narrowed for each `wanted` variable if the rows leave less than the share `loose` of its range.
 
     If the rows contradict each other nothing is narrowed, because the least violation may lie anywhere.
     """
+    wanted = wanted & ~(problem.integer & (problem.upper - problem.lower <= 1))  # a binary is never loose
     if not wanted.any():
         return problem.lower.copy(), problem.upper.copy()
     narrowing = _Narrowing(problem, wanted)
@@ -30,10 +29,10 @@ def tightened_bounds(problem: Problem, wanted: Bools) -> tuple[Floats, Floats]:
     for _ in range(_MOST_ROUNDS_OF_PROGRAMS):
         before = narrowing.ranges()
         narrowing.solve_programs(wanted)
-        if not (narrowing.ranges() < _LOOSE * before).any():
+        if not (narrowing.ranges() < _WORTH_PROGRAMS * before).any():
             break
         narrowing.propagate()
-    is_loose = wanted & (narrowing.ranges() < _LOOSE * (problem.upper - problem.lower)) & ~narrowing.is_empty()
+    is_loose = wanted & (narrowing.ranges() < loose * (problem.upper - problem.lower)) & ~narrowing.is_empty()
     return np.where(is_loose, narrowing.lower, problem.lower), np.where(is_loose, narrowing.upper, problem.upper)
 
 
@@ -77,7 +76,7 @@ class _Narrowing:
     def solve_programs(self, wanted: Bools) -> None:
         """Take all rows together. Only that bounds a set whose sides are not parallel to those of the box."""
         if not self.is_empty():
-            narrow_by_programs(self._slabs(), self.lower, self.upper, wanted, _LOOSE)
+            narrow_by_programs(self._slabs(), self.lower, self.upper, wanted, _WORTH_PROGRAMS)
             self.lower, self.upper = whole_bounds(self.lower, self.upper, self._problem.integer)
 
     def _slabs(self) -> Slabs:

@@ -21,7 +21,7 @@ class SwitchingRepair:
     before", so most candidates hold a setting for many periods, and a search has few coordinates that matter.
     """
 
-    tethered_ranges = None
+    ruler = None
 
     def __init__(self, problem: Problem, tracks: Tracks) -> None:
         self.tracks, self.problem = tracks, editable(problem)
