@@ -125,7 +125,7 @@ def _balances(dispatch: DispatchFormulation) -> Iterator[tuple[int, Any]]:
             replaced[id(model.demand[hour])] = hour
     if replaced:
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
-            parameters = map(id, identify_mutable_parameters(constraint.expr))
+            parameters = map(id, identify_mutable_parameters(getattr(constraint, "expr", 0)))
             yield from ((replaced[each], constraint) for each in parameters if each in replaced)
 
 

@@ -100,12 +100,16 @@ class Source:
         self.objective, self.constraints = objective, constraints
         walk = _Walk()
         self.objective_row = ops.ZERO if objective is None else walk.add(objective, objective)
+        self._shows_changes = True
         triples = []
         for constraint in constraints:
+            if hasattr(constraint, "expr"):
+                walk.watched.append((constraint, constraint.expr))
+            else:  # a row of a compiled matrix, which builds its body anew each time
+                self._shows_changes = False
             lower, body, upper = constraint.to_bounded_expression()
             sides = (-np.inf if lower is None else lower, body, np.inf if upper is None else upper)
             triples.append([walk.add(side, constraint) for side in sides])
-            walk.watched.append((constraint, constraint.expr))
         self.lower_rows, self.body_rows, self.upper_rows = np.array(triples, np.int32).reshape(-1, 3).T
         self.table = np.array(walk.table, np.int32).reshape(-1, 4)
         self.values = np.zeros(len(self.table))
@@ -117,7 +121,8 @@ class Source:
     def describes(self, objective: Any, constraints: list[Any]) -> bool:
         """Whether the table still holds for a model with this objective and these constraints."""
         return (
-            objective is self.objective
+            self._shows_changes
+            and objective is self.objective
             and len(constraints) == len(self.constraints)
             and all(new is old for new, old in zip(constraints, self.constraints, strict=True))
             and all(owner.expr is expression for owner, expression in self._watched)

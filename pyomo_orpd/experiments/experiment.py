@@ -68,7 +68,7 @@ def run_experiment(
     tasks = plan_tasks(cases, entrants, seed, runs)
 
     with ExitStack() as stack:
-        store = None if out is None else stack.enter_context(open_store(Path(out)))
+        store = None if out is None else stack.enter_context(open_store(out))
         records: dict[Task, RunRecord] = {}
         if store is not None:
             store.admit(infos, entrants)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.common.log import LogStream
-from pyomo.common.tee import TeeStream, capture_output
 
 from pyomo_orpd.cases.formats.disk import user_path
 from pyomo_orpd.cases.formats.output.files import growing_file
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.solvers.compiled_output import compiled_output_to
 
 TRUE_WORDS = ("true", "yes", "1")
 FALSE_WORDS = ("false", "no", "0")
@@ -41,7 +41,7 @@ class Log:
 
     def capturing(self) -> AbstractContextManager[Any]:
         """A context in which all that compiled code prints goes to this log."""
-        return capture_output(TeeStream(*self._streams()), capture_fd=True) if self else nullcontext()
+        return compiled_output_to(self._streams()) if self else nullcontext()
 
     def _streams(self) -> list[Any]:
         streams = [LogStream(logging.INFO, each) if isinstance(each, _LOGGERS) else each for each in self.others]

@@ -22,7 +22,7 @@ from pyomo_orpd.solvers.ipopt.method import Ipopt
 from pyomo_orpd.solvers.libraries import LibraryMethod
 from pyomo_orpd.solvers.metaheuristic import Handling, Metaheuristic
 from pyomo_orpd.solvers.options import Common, option_names
-from pyomo_orpd.solvers.pyomo_api.contrib_solver import register_with_pyomo
+from pyomo_orpd.solvers.pyomo_api.factories import newer_interface, register_with_pyomo
 
 PREFIX = "orpd."
 _METHODS: dict[str, type[Method]] = {"hybrid": Hybrid, "ipopt": Ipopt, "global": Global}
@@ -101,10 +101,14 @@ def register_as_ipopt() -> None:
 
     This holds in `pyomo.environ` and in `pyomo.contrib.solver`, and so for the parts of Pyomo that call Ipopt.
     """
-    from pyomo_orpd.solvers.drop_in import contrib_solver, multistart
+    from pyomo_orpd.solvers.drop_in import multistart, solver_factory
 
-    contrib_solver.register()
+    solver_factory.register()
     multistart.register()
+    with newer_interface():
+        from pyomo_orpd.solvers.drop_in import contrib_solver
+
+        contrib_solver.register()
 
 
 def _register_all() -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pyomo_orpd.cases.formats.disk import user_path
 from pyomo_orpd.cases.states.outages import ALL, read_outages
 from pyomo_orpd.cases.states.profiles import read_periods, read_scenarios
 from pyomo_orpd.cases.states.switching import read_switching
@@ -55,7 +56,7 @@ def _merged(earlier: Table | None, table: Table, folder: Path) -> Table:
     if "file" in entries:
         if not isinstance(entries["file"], str | os.PathLike):
             raise table.error("file", f"expected the name of a CSV file, not {entries['file']!r}")
-        entries["file"] = Path(os.path.abspath(folder / Path(entries["file"]).expanduser()))
+        entries["file"] = Path(os.path.abspath(folder / user_path(entries["file"])))
         if not os.path.isfile(entries["file"]):
             raise table.error("file", f"there is no file {entries['file']}")
     if "file" in entries or "load" in entries:

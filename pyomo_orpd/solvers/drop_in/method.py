@@ -124,6 +124,8 @@ def run_ipopt(model: Any, options: Mapping[str, Any], log: Log, time_limit: floa
         raise KeyboardInterrupt  # a script's loop of solves must end too
 
     ending = _ending(point, options)
+    if ending is Ending.INFEASIBLE and _is_overdetermined_system(problem):
+        ending = Ending.TOO_FEW_DEGREES
     # The executable never sees a variable that cancels out, so one that has a value keeps it.
     solved = smooth.used[: len(values)] | np.isnan(values)
     solved[smooth.gaps.variables] = True
@@ -142,6 +144,12 @@ def _contradiction(message: str, log: Log) -> Run:
     """The end of a run that never starts, because some limits cross."""
     log.write_line(message)
     return Run(Ending.INFEASIBLE, message)
+
+
+def _is_overdetermined_system(problem: Problem) -> bool:
+    """Whether a model without an objective has more equations than variables."""
+    equations = (problem.row_lower == problem.row_upper) & ~problem.graph.is_constant(problem.rows)
+    return problem.pyomo_objective is None and np.count_nonzero(equations) > len(problem.variables)
 
 
 def _quiet_without(log: Log, options: Mapping[str, Any]) -> dict[str, Any]:

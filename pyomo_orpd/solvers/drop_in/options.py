@@ -1,14 +1,20 @@
 """The options of a script that was written for the `ipopt` executable, as options for the Ipopt library."""
 
+import logging
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pyomo_orpd.errors import listing
+from pyomo_orpd.errors import InputError, listing
 from pyomo_orpd.solvers.ipopt.options import DEFAULT_OPTION_FILE, can_run_with, read_ipopt_options, read_option_file
 
 _FILE_PREFIX = "OF_"
+# What Pyomo logs for the executable, word for word, since scripts look for it.
+_PYOMOS_NOTICE = (
+    f"A file named '{DEFAULT_OPTION_FILE}' exists in the current working directory, but Ipopt options file options "
+    f"(i.e., options that start with 'OF_') were provided. The options file '{DEFAULT_OPTION_FILE}' will be ignored."
+)
 _OTHER_NAMES = {"maxit": "max_iter", "outlev": "print_level"}
 # Values that need a library, or a version, which not every build of Ipopt has.
 _NOT_IN_EVERY_BUILD = {
@@ -28,11 +34,13 @@ def read_drop_in_options(given: Mapping[str, Any]) -> dict[str, Any]:
     for_file = [name for name in options if name.startswith(_FILE_PREFIX)]
     for name in for_file:
         options[name.removeprefix(_FILE_PREFIX)] = options.pop(name)
-    if for_file and "option_file_name" not in options:
-        if Path(DEFAULT_OPTION_FILE).exists():
-            _warn(f"The file {DEFAULT_OPTION_FILE} is not used, because options that start with OF_ replace it.")
-    else:
+    if not for_file:
         options |= read_option_file(options)  # the file has the last word, as it has for the executable
+    elif "option_file_name" in options:
+        raise InputError(f"ipopt: {listing(for_file)} would replace the file of 'option_file_name'. Leave out OF_.")
+    elif Path(DEFAULT_OPTION_FILE).exists():
+        _warn(f"The file {DEFAULT_OPTION_FILE} is not used, because options that start with OF_ replace it.")
+        logging.getLogger("pyomo.solvers").warning(_PYOMOS_NOTICE)
     # The file is read already, and Ipopt must not bring back what is removed here.
     return read_ipopt_options("ipopt", _supported(options), []) | {"option_file_name": ""}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.PyomoModel import ModelSolutions
-from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 from pyomo.solvers.plugins.solvers.IPOPT import IPOPT
 
 from pyomo_orpd import clock
@@ -18,6 +18,8 @@ from pyomo_orpd.solvers.ipopt.options import can_run_with
 from pyomo_orpd.solvers.log import open_log
 from pyomo_orpd.solvers.options import convert
 from pyomo_orpd.solvers.pyomo_api.results import add_solution, load_results, new_results, wanted_suffixes
+
+SUMMARY = "The Ipopt NLP solver, as a library"
 
 _FACTORY_KEYWORDS = ("options", "executable", "validate", "solver_io", "solver", "name", "doc", "type", "keepfiles")
 # Keywords of `solve` that concern the executable, or the files that Pyomo would exchange with it.
@@ -110,9 +112,14 @@ class FactoryIpopt(IPOPT):
         return (*ipopt_version(), 0)
 
 
+def register() -> None:
+    """Take the name "ipopt" in `pyomo.environ.SolverFactory`."""
+    SolverFactory.register("ipopt", doc=SUMMARY)(FactoryIpopt)
+
+
 def _results(run: Run, suffix_patterns: Iterable[str] | None) -> SolverResults:
     results = SolverResults() if run.problem is None else new_results(run.problem)
-    results.problem.number_of_objectives = 1
+    results.problem.number_of_objectives, results.problem.sense = 1, "unknown"  # as in the executable's answer
     if run.ending.converged:
         status, condition = SolverStatus.ok, TerminationCondition.optimal
     elif run.ending in _WARNINGS:

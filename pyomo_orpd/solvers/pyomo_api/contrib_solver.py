@@ -14,6 +14,7 @@ from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
+from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_orpd import clock
 from pyomo_orpd.solvers.base import Method
@@ -21,13 +22,7 @@ from pyomo_orpd.solvers.ipopt.hints import with_model_scaling
 from pyomo_orpd.solvers.ipopt.method import Ipopt
 from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.solvers.pyomo_api.contrib_results import SolutionLoader, config_values, picklable
-from pyomo_orpd.solvers.pyomo_api.solver_factory import (
-    Configure,
-    as_options,
-    package_version,
-    run_with_log,
-    solver_class,
-)
+from pyomo_orpd.solvers.pyomo_api.solver_factory import Configure, as_options, package_version, run_with_log
 from pyomo_orpd.stop import Stop
 
 _TERMINATIONS = {
@@ -92,6 +87,7 @@ class ContribSolver(SolverBase):
         refused = config.raise_exception_on_nonoptimal_result and not outcome.feasible
         if refused or not config.load_solutions:
             prepared.problem.restore()
+            StaleFlagManager.mark_all_as_stale()
         else:
             results.solution_loader.load_solution()
         if refused:
@@ -151,6 +147,6 @@ def _new_solver(name: str, configure: Configure, config: Mapping[str, Any]) -> C
     return solver
 
 
-def register_with_pyomo(name: str, summary: str, configure: Configure) -> None:
-    """Register a solver in this interface's factory, which also enters it in `pyomo.environ.SolverFactory`."""
-    SolverFactory.register(name, doc=summary)(_solver_class(configure), solver_class(name, configure))
+def register(name: str, summary: str, configure: Configure, factory_class: type) -> None:
+    """Register a solver in this interface's factory, which also enters `factory_class` in that of `pyomo.environ`."""
+    SolverFactory.register(name, doc=summary)(_solver_class(configure), factory_class)

@@ -1,8 +1,10 @@
 """Puts a solution into the `SolverResults` of `pyomo.environ`, and loads it into the model."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import ProblemSense, Solution, SolverResults
@@ -41,7 +43,8 @@ def add_solution(
 
     declare(solution.variable, "v", [variable for variable, _ in values])
     if "dual" in suffixes:
-        declare(solution.constraint, "c", problem.constraints)
+        has_limit = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+        declare(solution.constraint, "c", [problem.constraints[row] for row in np.flatnonzero(has_limit)])
     for variable, value in values:
         entries[id(variable)]["Value"] = value
     if problem.pyomo_objective is not None:
@@ -64,6 +67,8 @@ def load_results(model: Any, results: SolverResults, suffixes: SuffixValues) -> 
     if isinstance(model, IBlock):
         if len(results.solution):
             model.load_solution(results.solution(0))
+        else:
+            logging.getLogger("pyomo.opt").error("No solution is available")  # as Pyomo's own solvers say
         load_suffixes(model, suffixes)
     elif hasattr(model, "solutions"):
         model.solutions.load_from(results)
