@@ -123,7 +123,7 @@ TABLES = {
 OPF_TABLES = {
     "output limit": {"units": {1: {"pmax": 55}}},
     "cost": {"units": {1: {"cost_lin": 13}}},
-    "cost points": {"units": {1: {"cost_points": [[0, 0], [50, 500], [150, 2500]]}}},
+    "cost points": {"units": {2: {"cost_points": [[0, 0], [50, 500], [150, 2500]]}}},
     "ramp": {"units": {1: {"ramp_up": 10, "ramp_down": 20, "p0": 40}}},
     "zone": {"units": {1: {"zones": [[52, 80]]}}},
     "valve points": {"units": {1: {"valve_amp": 30, "valve_freq": 0.06}}},
