@@ -38,7 +38,8 @@ class Topology:
             elif any(buses[n].pd or buses[n].qd or n in self.generators for n in island):
                 raise InputError(
                     f"{network.locate('bus', island[0])}: the island of bus {listing(island)} has no source: no "
-                    "generator in service holds a voltage there. Connect it, or mark its buses as isolated (type 4)."
+                    "generator in service holds a voltage there. Connect it, remove it, or take its buses out of "
+                    "service (bus type 4 in MATPOWER)."
                 )
             else:
                 for number in island:

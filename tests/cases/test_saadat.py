@@ -148,7 +148,7 @@ def test_costs_and_limits_go_to_the_generators(tables, write):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        (SEVERAL, r"several systems \(2, 3\).*busdata = busdatas\(2\);"),
+        (SEVERAL, r"several systems \(2, 3\).*busdata = busdatas\(3\);"),
         ({"mine": "busdata = busdatas(7); linedata = linedatas(7);"} | PAIR, "'busdt' gets no value"),
         ({"busdata": f"busdata = {BUS};"}, "no linedata.*put linedata.m beside it"),
         ({"mine": SCRIPT.replace("3 0 1.00", "3 3 1.00")}, "may be the load or the generation"),

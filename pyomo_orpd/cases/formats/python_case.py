@@ -9,7 +9,8 @@ import numpy as np
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.matpower.versions import first_format_case
 from pyomo_orpd.cases.formats.python_statements import ADVICE, CaseFile
-from pyomo_orpd.cases.formats.python_values import Budget, Evaluator
+from pyomo_orpd.cases.formats.python_values import Evaluator
+from pyomo_orpd.cases.formats.work_budget import Budget, OverLimit, require_tables_in_proportion
 from pyomo_orpd.cases.network import Network
 from pyomo_orpd.errors import InputError
 
@@ -25,6 +26,7 @@ def read_python_case(path: Path) -> Network:
     if not isinstance(written, dict):
         raise InputError(f"{path} seems to be a Python program: it returns no dict of a PYPOWER case. {ADVICE}.")
     case = {name: _field(name, value, file.evaluator, path) for name, value in written.items() if value is not None}
+    require_tables_in_proportion(case, file.evaluator.budget.bytes_read, str(path))
 
     def locate(table: str, row: int) -> str:
         _, lines = file.evaluator.row_lines.get(id(written.get(table)), (None, []))
@@ -40,5 +42,5 @@ def _field(name: str, value: Any, evaluator: Evaluator, path: Path) -> Any:
         if name in _MATRICES:
             return np.atleast_2d(evaluator.array(value))
         return evaluator.copy(value)
-    except (ValueError, TypeError, OverflowError) as error:
+    except (OverLimit, ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{path}, {name}: {error}.") from None

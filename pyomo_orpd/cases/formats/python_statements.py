@@ -10,13 +10,18 @@ from typing import Any
 import numpy as np
 
 from pyomo_orpd.cases.formats.disk import read_text
-from pyomo_orpd.cases.formats.python_values import MAX_NESTING, Budget, Evaluator, NotUnderstood
+from pyomo_orpd.cases.formats.python_values import MAX_NESTING, Evaluator, NotUnderstood, dotted_name
+from pyomo_orpd.cases.formats.work_budget import STEP, Budget, OverLimit
 from pyomo_orpd.errors import InputError, listing
 
 MAX_CHARACTERS = 10_000_000
 """A syntax tree takes some hundred times the memory of its text."""
 MAX_CALLS = 8
+# What work counts in the budget, in steps of the interpreter. Parsing a file again takes one for each character.
+_STEPS_OF_A_STATEMENT = 6
+_STEPS_OF_A_FILE = 1000
 ADVICE = "Python files are never run: run it yourself, and pass the case dict to pyomo_orpd or save it with savecase"
+_FAULTS = (OverLimit, ValueError, TypeError, LookupError, ArithmeticError, AttributeError, OSError, RecursionError)
 _SOLVERS_AND_OUTPUT = ("print", "printpf", "ppoption", "runpf", "runopf", "rundcpf", "rundcopf", "savecase")
 _PROGRAMS = {
     "pandapower": "a pandapower script. It is never run: save the net with pandapower's to_json, and name that file",
@@ -39,6 +44,8 @@ class CaseFile:
     def case(self, function: str | None = None) -> Any:
         """What the named function returns. Without a name, it is the file's only case."""
         text = read_text(self.path)
+        if self.path not in self.opened:
+            self.evaluator.budget.allow_for(len(text))
         tree = self._parse(text, function is None)
         self.opened.append(self.path)
         with np.errstate(all="ignore"):  # the network's checks name any nan
@@ -68,6 +75,8 @@ class CaseFile:
                 return ast.parse(text.replace("\xa0", " "))
         except SyntaxError as error:
             raise InputError(f"{self.path}, line {error.lineno}: not valid Python 3: {error.msg}.") from None
+        except ValueError as error:
+            raise InputError(f"{self.path}: not valid Python 3: {error}.") from None
         except (RecursionError, MemoryError):
             raise InputError(f"{self.path}: nested beyond the limit.") from None
 
@@ -98,6 +107,7 @@ class CaseFile:
             return self._imported_case(name)
         outer = self.evaluator.variables
         self.evaluator.variables = dict(self.scopes[name])
+        self.evaluator.budget.left -= STEP * len(self.evaluator.variables)  # the next step checks the limit
         self.calls += 1
         result = self._follow([*_default_arguments(self.functions[name]), *self.functions[name].body])
         self.calls -= 1
@@ -120,16 +130,16 @@ class CaseFile:
         if file == self.path and not modules:
             raise NotUnderstood
         other = CaseFile(file, self.evaluator.budget, self.opened, self.calls + 1)
-        self.evaluator.budget.spend(steps=file.stat().st_size // 10)
+        self.evaluator.budget.step(_STEPS_OF_A_FILE + (file.stat().st_size if file in self.opened else 0))
         case = other.case(function)
-        self.notes += [f"in {file.name}, {note}" for note in other.notes]
+        self.notes += [f"in {file.name}, {note}" for note in dict.fromkeys(other.notes)]
         return case
 
     def _follow(self, statements: list[ast.stmt], depth: int = 0) -> Any:
         """The value of the `return` that the statements reach, if any."""
         for statement in statements:
             try:
-                self.evaluator.budget.spend(steps=10)
+                self.evaluator.budget.step(_STEPS_OF_A_STATEMENT)
                 if depth > MAX_NESTING:
                     raise ValueError(f"nested beyond the limit of {MAX_NESTING} levels")
                 if (result := self._statement(statement, depth)) is not None:
@@ -140,7 +150,7 @@ class CaseFile:
                 code = read_text(self.path).split("\n")[statement.lineno - 1].strip()[:60]
                 cause = f"'{code}' is more than data and simple edits. {ADVICE}"
                 raise InputError(f"{self.path}, line {statement.lineno}: {cause}.") from None
-            except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
+            except _FAULTS as error:
                 cause = f"there is no entry {error}" if isinstance(error, KeyError) else str(error).rstrip(". ")
                 raise InputError(f"{self.path}, line {statement.lineno}: {cause}.") from None
         return None
@@ -151,9 +161,11 @@ class CaseFile:
             case ast.Pass() | ast.Expr(value=ast.Constant()):
                 pass
             case ast.Import(names=names):
+                evaluator.pay_for_items(len(names))
                 evaluator.imports |= {each.asname: each.name for each in names if each.asname}
             case ast.ImportFrom(module=module, names=names):
                 prefix = f"{module}." if module else ""
+                evaluator.budget.spend(sum(STEP + len(prefix) + len(each.name) for each in names))
                 evaluator.imports |= {each.asname or each.name: prefix + each.name for each in names}
             case ast.FunctionDef(name=name, decorator_list=[]):
                 self.functions[name], self.scopes[name] = statement, evaluator.variables
@@ -162,11 +174,13 @@ class CaseFile:
                 self.notes.append(f"the block under __name__ in line {statement.lineno} is not read")
                 return self._follow(otherwise, depth + 1)
             case ast.Expr(value=ast.Call(func=called)) | ast.Assign(value=ast.Call(func=called)) if (
-                ast.unparse(called).split(".")[-1] in _SOLVERS_AND_OUTPUT
+                dotted_name(called).split(".")[-1] in _SOLVERS_AND_OUTPUT
             ):
                 for target in getattr(statement, "targets", ()):
                     self._forget(target)
-                self.notes.append(f"the call of {ast.unparse(called)} in line {statement.lineno} is skipped")
+                self.notes.append(
+                    f"the call of {dotted_name(called).lstrip('.')} in line {statement.lineno} is skipped"
+                )
             case ast.Assign(targets=targets, value=expression):
                 value = evaluator.value(expression)
                 for target in targets:
@@ -181,7 +195,9 @@ class CaseFile:
                     new = old
                 self._assign(target, new)
             case ast.Delete(targets=[ast.Subscript(value=whole, slice=part)]):
-                del evaluator.value(whole)[evaluator.index(evaluator.value(part))]
+                holder = evaluator.value(whole)
+                evaluator.budget.compute(len(holder))
+                del holder[evaluator.index(evaluator.value(part))]
             case ast.If(test=test, body=body, orelse=otherwise):
                 return self._follow(body if evaluator.value(test) else otherwise, depth + 1)
             case ast.For(target=target, iter=items, body=body, orelse=[]):
@@ -199,6 +215,7 @@ class CaseFile:
 
     def _forget(self, target: ast.expr) -> None:
         """Drop the variable that a skipped call assigns. The data of a case must not be among them."""
+        self.evaluator.budget.step()
         match target:
             case ast.Name(id=name):
                 old = self.evaluator.variables.pop(name, None)
@@ -212,6 +229,7 @@ class CaseFile:
 
     def _assign(self, target: ast.expr, value: Any) -> None:
         evaluator = self.evaluator
+        evaluator.budget.step()
         match target:
             case ast.Name(id=name):
                 evaluator.variables[name] = value
@@ -223,7 +241,7 @@ class CaseFile:
             case ast.Subscript(value=owner, slice=part):
                 whole, subscript = evaluator.value(owner), evaluator.value(part)
                 if isinstance(whole, np.ndarray):
-                    evaluator.budget.spend(np.size(evaluator.part(whole, subscript)))
+                    evaluator.budget.compute(np.size(evaluator.part(whole, subscript)))
                     value = evaluator.array(value)
                 elif isinstance(subscript, slice) or (isinstance(whole, dict) and not isinstance(subscript, str)):
                     raise NotUnderstood

@@ -3,14 +3,21 @@
 import ast
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.work_budget import MAX_MATRIX, Budget, extent
+
 MAX_NESTING = 32
-MAX_NUMBERS = 50_000_000
-MAX_STEPS = 3_000_000
+_LONGEST_NAME = 200
+# What work counts in the budget, in steps of the interpreter.
+_STEPS_OF_A_NODE = 3
+_STEPS_OF_AN_ARRAY = 10
+_STEPS_OF_AN_ITEM = 0.4
+# A power or a sine takes as long as simple arithmetic on this many numbers.
+_COST_OF_A_SLOW_ENTRY = 6
 
 _INDEX_NAMES = (
     "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
@@ -45,19 +52,6 @@ class NotUnderstood(Exception):
     """A construct outside the part of Python that is read."""
 
 
-class Budget:
-    """The work that one case may cost, together with the files that it builds on."""
-
-    def __init__(self) -> None:
-        self.numbers = self.steps = 0
-
-    def spend(self, numbers: float = 0, steps: int = 1) -> None:
-        self.numbers += max(0, math.ceil(numbers))
-        self.steps += steps
-        if self.numbers > MAX_NUMBERS or self.steps > MAX_STEPS:
-            raise ValueError(f"the file computes beyond the limit of {MAX_NUMBERS:,} numbers or {MAX_STEPS:,} steps")
-
-
 class Evaluator:
     """Gives values to expressions: numbers, text, lists, dicts and arrays. Every array of numbers holds floats."""
 
@@ -72,7 +66,13 @@ class Evaluator:
         """By its id, each matrix that is written out, and the line of each row."""
 
     def value(self, node: ast.expr, depth: int = 0) -> Any:
-        self.budget.spend()
+        self.budget.step(_STEPS_OF_A_NODE)
+        value = self._value(node, depth)
+        if isinstance(value, np.ndarray):
+            self.budget.hold(value)
+        return value
+
+    def _value(self, node: ast.expr, depth: int) -> Any:
         if depth > MAX_NESTING:
             raise ValueError(f"nested beyond the limit of {MAX_NESTING} levels")
 
@@ -80,6 +80,8 @@ class Evaluator:
             return self.value(child, depth + 1)
 
         match node:
+            case ast.Constant(value=int(integer)) if integer.bit_length() > 1024:
+                raise ValueError("a number has too many digits")
             case ast.Constant(value=int() | float() | str() | None as constant):
                 return constant
             case ast.Name(id=name) if name in self.variables:
@@ -96,8 +98,8 @@ class Evaluator:
                 return {_text(of(key)): of(value) for key, value in zip(keys, values, strict=True) if key}
             case ast.Slice(lower=lower, upper=upper, step=step):
                 return slice(*(self.index(of(part)) if part else None for part in (lower, upper, step)))
-            case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as number)):
-                return -number
+            case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float()) as number):
+                return -of(number)
             case ast.UnaryOp(op=sign, operand=operand):
                 return _OPERATORS[type(sign)](self.array(of(operand)))
             case ast.BoolOp(op=junction, values=operands):
@@ -114,7 +116,7 @@ class Evaluator:
             case ast.Subscript(value=ast.Name() | ast.Attribute() as joiner, slice=ast.Tuple(elts=parts)) if (
                 name := self._library_name(joiner)
             ) in ("r_", "c_"):
-                arrays = [np.atleast_1d(self.array(of(part))) for part in parts]
+                arrays = [np.atleast_1d(part) for part in self._to_join(map(of, parts))]
                 return np.concatenate(arrays) if name == "r_" else np.column_stack(arrays)
             case ast.Subscript(value=whole, slice=part):
                 return self.part(of(whole), of(part))
@@ -126,7 +128,8 @@ class Evaluator:
 
     def array(self, value: Any) -> np.ndarray:
         """The value as an array, which is the same object if it is one already."""
-        self._count(value)
+        self.budget.step(_STEPS_OF_AN_ARRAY)
+        self.budget.make([self._count(value)])
         if isinstance(value, np.ndarray):
             return value
         if isinstance(value, list) and value and all(isinstance(row, list) for row in value):
@@ -138,14 +141,17 @@ class Evaluator:
 
     def copy(self, value: Any, depth: int = 0) -> Any:
         """A copy that shares nothing."""
-        self.budget.spend(np.size(value) if isinstance(value, np.ndarray) else 1)
+        self.budget.step(_STEPS_OF_A_NODE)
         if depth > MAX_NESTING:
             raise ValueError(f"nested beyond the limit of {MAX_NESTING} levels")
         if isinstance(value, dict):
             return {key: self.copy(item, depth + 1) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [self.copy(item, depth + 1) for item in value]
-        return value.copy() if isinstance(value, np.ndarray) else value
+        if isinstance(value, np.ndarray):
+            self.budget.make(value.shape)
+            self.budget.hold(value := value.copy())
+        return value
 
     def combine(self, operation: ast.AST, left: Any, right: Any) -> Any:
         if type(operation) not in _OPERATORS:
@@ -153,18 +159,23 @@ class Evaluator:
         if isinstance(left, str) and isinstance(right, str):
             if not isinstance(operation, ast.Eq | ast.NotEq):
                 raise NotUnderstood
+            self.budget.compute(len(left))
             return (left == right) == isinstance(operation, ast.Eq)
         sequences = [each for each in (left, right) if isinstance(each, list | tuple)]
         if sequences and not isinstance(left, np.ndarray) and not isinstance(right, np.ndarray):
             if isinstance(operation, ast.Add) and len(sequences) == 2:
-                self.budget.spend(len(left) + len(right))
+                self.pay_for_items(len(left) + len(right))
                 return [*left, *right]
             if isinstance(operation, ast.Mult) and isinstance(left, list):
-                self.budget.spend(len(left) * self.index(right))
+                self.pay_for_items(len(left) * max(self.index(right), 0))
                 return left * self.index(right)
             raise NotUnderstood
         arrays = self.array(left), self.array(right)
-        self.budget.spend(math.prod(np.broadcast_shapes(*(each.shape for each in arrays))))
+        self.budget.make(shape := np.broadcast_shapes(*(each.shape for each in arrays)))
+        if isinstance(operation, ast.Pow):
+            self.budget.compute(_COST_OF_A_SLOW_ENTRY * extent(shape))
+        elif isinstance(operation, ast.Mod | ast.FloorDiv):
+            self.budget.divide_with_rest(*(each.astype(float, copy=False) for each in arrays))
         return _OPERATORS[type(operation)](*arrays)
 
     def index(self, value: Any) -> Any:
@@ -172,8 +183,12 @@ class Evaluator:
         if isinstance(value, str | slice) or value is None:
             return value
         if isinstance(value, tuple):
+            self.budget.step(len(value))
             return tuple(self.index(self.array(part) if isinstance(part, tuple) else part) for part in value)
+        if type(value) is int and abs(value) <= 2**53:
+            return value
         array = self.array(value)
+        self.budget.step(_STEPS_OF_AN_ARRAY)
         if array.dtype == bool:
             return array
         if array.ndim > 1 or not np.all((array == np.rint(array)) & (np.abs(array) <= 2**53)):
@@ -187,40 +202,54 @@ class Evaluator:
             parts = index if isinstance(index, tuple) else (index,)
             if repeats := max((each.size for each in parts if isinstance(each, np.ndarray)), default=0):
                 is_by_rows = isinstance(parts[0], np.ndarray)
-                self.budget.spend(repeats * whole.size / max(1, whole.shape[0] if is_by_rows else min(whole.shape)))
-        elif isinstance(whole, list | tuple) and isinstance(index, slice):
-            self.budget.spend(len(whole))
+                length = whole.shape[0] if is_by_rows else min(whole.shape)
+                is_mask = is_by_rows and len(parts) == 1 and parts[0].dtype == bool
+                self.budget.make(whole.shape if is_mask else [repeats * extent(whole.shape) / max(1, length)])
+        elif isinstance(whole, list | tuple | str) and isinstance(index, slice):
+            self.pay_for_items(len(whole))
         return whole[index]
 
-    def _count(self, value: Any, depth: int = 0) -> None:
-        """Pay for a value before numpy unfolds it, as a list can hold another many times."""
+    def pay_for_items(self, count: int) -> None:
+        """Pay for work on the items of a list or a dict, which is far slower than that on an array."""
+        self.budget.step(_STEPS_OF_AN_ITEM * count)
+
+    def _count(self, value: Any, depth: int = 0) -> float:
+        """How many numbers numpy would unfold a value to. A list can hold another many times."""
         if depth > MAX_NESTING:
             raise ValueError(f"nested beyond the limit of {MAX_NESTING} levels")
         if isinstance(value, list | tuple):
-            self.budget.spend(len(value))
-            for item in value:
-                if not isinstance(item, int | float):
-                    self._count(item, depth + 1)
-        elif isinstance(value, str) and len(value) > MAX_NESTING:
+            self.pay_for_items(len(value))
+            others = [item for item in value if not isinstance(item, int | float)]
+            self.budget.step(_STEPS_OF_A_NODE * len(others))
+            return len(value) - len(others) + sum(self._count(item, depth + 1) for item in others)
+        if isinstance(value, str) and len(value) > MAX_NESTING:
             raise ValueError("a text stands where a number is needed")
-        else:
-            self.budget.spend(value.size if isinstance(value, np.ndarray) else 1)
+        return extent(value.shape) if isinstance(value, np.ndarray) else 1
+
+    def _to_join(self, parts: Iterable[Any]) -> list[np.ndarray]:
+        """The parts as arrays, once it is sure that there is room for their sum."""
+        arrays, size = [], 0.0
+        for part in parts:
+            arrays.append(self.array(part))
+            size += extent(arrays[-1].shape)
+            if size > MAX_MATRIX:
+                self.budget.make([size], is_copy=True)
+        self.budget.make([size])
+        return arrays
 
     def _library_name(self, node: ast.expr) -> str:
         """The last part of a name such as np.array, or nothing for a variable or a part of one."""
-        root = node
-        while isinstance(root, ast.Attribute):
-            root = root.value
-        if not isinstance(root, ast.Name) or root.id in self.variables:
+        first, *rest = dotted_name(node).split(".")
+        if not first or first in self.variables:
             return ""
-        return node.attr if isinstance(node, ast.Attribute) else self.imports.get(root.id, root.id).split(".")[-1]
+        return rest[-1] if rest else self.imports.get(first, first).rpartition(".")[2]
 
     def _call(self, node: ast.Call, of: Callable[[ast.expr], Any]) -> Any:
         name = self._library_name(node.func)
         if not name and isinstance(node.func, ast.Attribute):
             name, arguments = node.func.attr, [of(node.func.value), *map(of, node.args)]
         elif name and not node.args and not node.keywords and name != "dict":
-            return self.call_case(ast.unparse(node.func))
+            return self.call_case(dotted_name(node.func))
         elif isinstance(node.func, ast.Name) and node.func.id in self.own_functions:
             raise NotUnderstood
         else:
@@ -240,13 +269,14 @@ class Evaluator:
             raise NotUnderstood
         if name == "copy" and self._is_numpys(node.func):
             name = "array"
+        self.budget.step(2 * _STEPS_OF_AN_ARRAY)
         result = self._function(name, arguments)
         if name in ("array", "asarray") and node.args and isinstance(rows := node.args[0], ast.List):
             self.row_lines[id(result)] = result, [row.lineno for row in rows.elts]
         return np.trunc(result) if number_type == "int" else result
 
     def _is_numpys(self, function: ast.expr) -> bool:
-        first = ast.unparse(function).split(".")[0]
+        first = dotted_name(function).split(".")[0]
         return self.imports.get(first, first).startswith("numpy")
 
     def _function(self, name: str, arguments: list[Any]) -> Any:
@@ -258,29 +288,46 @@ class Evaluator:
             case "array" | "astype", [value]:
                 return self.array(value).copy()
             case "copy", [dict() | list() as holder]:
-                self.budget.spend(len(holder))
+                self.pay_for_items(3 * len(holder))
                 return holder.copy()
             case (("copy" | "deepcopy"), [value]) | ("loadcase", [dict() as value]):
                 return self.copy(value)
             case "zeros" | "ones", [shape]:
-                sizes = np.atleast_1d(self.index(shape)).tolist()
-                self.budget.spend(math.prod(sizes))
+                if len(sizes := np.atleast_1d(self.index(shape))[: MAX_NESTING + 1].tolist()) > MAX_NESTING:
+                    raise ValueError(f"the dimensions are beyond the limit of {MAX_NESTING}")
+                self.budget.make(sizes)
                 return np.zeros(sizes) if name == "zeros" else np.ones(sizes)
             case "arange" | "range", [_, *_] if len(arguments) <= 3:
                 steps = range(*map(self.index, arguments))
-                self.budget.spend(len(steps))
+                self.budget.make([len(steps)])
                 return np.arange(steps.start, steps.stop, steps.step, dtype=float)
             case "reshape", [value, *shape]:
-                return self.array(value).reshape(*map(self.index, shape))
+                reshaped = self.array(value).reshape(*map(self.index, shape))
+                self.budget.make(reshaped.shape)  # an empty array fits any huge shape
+                return reshaped
             case "delete", [value, rows, axis]:
                 return np.delete(self.array(value), self.index(rows), self.index(axis))
             case "append", [value, rows, axis]:
-                return np.append(self.array(value), self.array(rows), self.index(axis))
+                return np.concatenate(self._to_join([value, rows]), self.index(axis))
             case _, [list() | tuple() as parts, *axis] if name in _JOINS:
-                return _JOINS[name]([self.array(part) for part in parts], *map(self.index, axis))
+                return _JOINS[name](self._to_join(parts), *map(self.index, axis))
             case _, [value] if name in _OF_ONE_ARRAY:
-                return _OF_ONE_ARRAY[name](self.array(value))
+                array = self.array(value)
+                self.budget.compute(_COST_OF_A_SLOW_ENTRY * array.size)
+                if _OF_ONE_ARRAY[name] is np.nonzero:  # it gives an array for each dimension
+                    self.budget.make([array.ndim, array.size])
+                    return tuple(self.copy(np.nonzero(array)))
+                return _OF_ONE_ARRAY[name](array)
         raise NotUnderstood
+
+
+def dotted_name(node: ast.expr) -> str:
+    """A name such as np.array. What is no plain name, as in `(a + b).sum`, is left out before the first dot."""
+    names: list[str] = []
+    while isinstance(node, ast.Attribute) and len(names) < MAX_NESTING:
+        names.append(node.attr[:_LONGEST_NAME])
+        node = node.value
+    return ".".join([node.id[:_LONGEST_NAME] if isinstance(node, ast.Name) else "", *reversed(names)])
 
 
 def _text(key: Any) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.matpower.numbers import holds_data, numbers, optional_table
 from pyomo_orpd.errors import InputError, listing
 
@@ -34,6 +35,7 @@ _WITHOUT_EFFECT = (
 )  # fmt: skip
 # The widths of each table: its input, and then with the results of a power flow or an optimal power flow.
 _WIDTHS = {"bus": (13, 17), "gen": (21, 25), "branch": (13, 17, 21)}
+_MOST_COLUMNS = 200
 
 
 def left_out(case: Mapping[str, Any], is_idle_generator: np.ndarray, origin: str) -> Iterator[str]:
@@ -44,8 +46,10 @@ def left_out(case: Mapping[str, Any], is_idle_generator: np.ndarray, origin: str
     if rows := _rows_with_capability_curve(case, is_idle_generator, origin):
         yield f"the capability curves (PC1 to QC2MAX) of gen row {listing(rows)} are left out"
     yield from (note for field, note in _EXTENSIONS.items() if holds_data(case.get(field)))
-    yield from _other_fields(case)
-    yield from _other_columns(case, origin)
+    ledger = Ledger(origin)
+    _enter_fields(case, ledger)
+    _enter_columns(case, ledger)
+    yield from ledger.notes()
 
 
 def left_out_of_orpd(case: Mapping[str, Any], origin: str) -> tuple[str, ...]:
@@ -70,16 +74,14 @@ def _rows_with_capability_curve(case: Mapping[str, Any], is_idle: np.ndarray, or
     return (np.flatnonzero(differ & ~is_idle) + 1).tolist()
 
 
-def _other_fields(case: Mapping[str, Any]) -> Iterator[str]:
-    known = {*_READ, *_WITHOUT_EFFECT, *_EXTENSIONS, *_UNSUPPORTED}
-    known |= {field for field, main in _GOES_WITH.items() if holds_data(case.get(main))}
-    others = [str(field) for field, value in case.items() if field not in known and _holds_more_than_text(value)]
+def _enter_fields(case: Mapping[str, Any], ledger: Ledger) -> None:
+    ledger.offer("field", [str(field) for field, value in case.items() if _holds_more_than_text(value)])
+    ledger.use("field", *_READ, *_WITHOUT_EFFECT, *_EXTENSIONS, *_UNSUPPORTED)
+    ledger.use("field", *(field for field, main in _GOES_WITH.items() if holds_data(case.get(main))))
     proper = {field.lower(): field for field in _READ if len(field) > 2}
-    for field in others:
+    for field in ledger.unused("field"):
         if field.lower() in proper:
-            yield f"the field '{field}' is not used, since the case's own is spelt '{proper[field.lower()]}'"
-    if unknown := [repr(field) for field in others if field.lower() not in proper]:
-        yield f"nothing is read from the {'field' if len(unknown) == 1 else 'fields'} {listing(unknown, 30)}"
+            ledger.explain("field", field, f"since the case's own is spelt '{proper[field.lower()]}'")
 
 
 def _holds_more_than_text(value: Any, depth: int = 0) -> bool:
@@ -89,9 +91,11 @@ def _holds_more_than_text(value: Any, depth: int = 0) -> bool:
     return holds_data(value) and not isinstance(value, str)
 
 
-def _other_columns(case: Mapping[str, Any], origin: str) -> Iterator[str]:
+def _enter_columns(case: Mapping[str, Any], ledger: Ledger) -> None:
+    """Columns that MATPOWER defines count as used. Those that the model does not read have no effect there either."""
     for table, widths in _WIDTHS.items():
-        matrix = numbers(case[table], f"{origin}, {table}")
-        known = max((width for width in widths if width <= matrix.shape[1]), default=widths[0])
-        if columns := (known + 1 + np.flatnonzero(np.nan_to_num(matrix[:, known:]).any(axis=0))[:100]).tolist():
-            yield f"nothing is read from column {listing(columns)} of {table}"
+        matrix = numbers(case[table], f"{ledger.place}, {table}")
+        defined = max((width for width in widths if width <= matrix.shape[1]), default=widths[0])
+        columns = ledger.part("field", table)
+        columns.offer("column", (np.flatnonzero(np.nan_to_num(matrix).any(axis=0))[:_MOST_COLUMNS] + 1).tolist())
+        columns.use("column", *range(1, defined + 1))

@@ -11,6 +11,7 @@ from pyomo_orpd.cases.formats.matpower.matlab_functions import FUNCTIONS, call, 
 from pyomo_orpd.cases.formats.matpower.matlab_indexing import with_entries, without
 from pyomo_orpd.cases.formats.matpower.matlab_scanner import END_OF_STATEMENT, NAME, Scanner
 from pyomo_orpd.cases.formats.matpower.matlab_values import MAX_DEPTH, Matrix, Unknown, array_of, scalar
+from pyomo_orpd.cases.formats.work_budget import Budget
 from pyomo_orpd.errors import InputError
 
 
@@ -35,7 +36,8 @@ def follow_assignment(reader: Expressions) -> None:
             array_of(value)
             value = with_entries(old, subscripts, value, (scanner.origin, scanner.line(start)), reader.budget)
     require_end_of_statement(scanner)
-    store(reader.variables, target, value)
+    store(reader.variables, target, reader.held(value), reader.budget)
+    reader.given.add(target.partition(".")[0])
 
 
 def follow_multiple_assignment(reader: Expressions) -> None:
@@ -56,7 +58,9 @@ def follow_multiple_assignment(reader: Expressions) -> None:
     else:
         results = reader.results_of(function, len(names))
     require_end_of_statement(scanner)
-    reader.variables.update({name: result for name, result in zip(names, results, strict=False) if name != "~"})
+    reader.budget.step(len(results))
+    named = zip(names, map(reader.held, results), strict=False)
+    reader.variables.update({name: result for name, result in named if name != "~"})
 
 
 def names_until(scanner: Scanner, closer: str) -> list[str]:
@@ -77,7 +81,7 @@ def look_up(variables: dict[str, Any], target: str) -> Any:
     return value
 
 
-def store(variables: dict[str, Any], target: str, value: Any) -> None:
+def store(variables: dict[str, Any], target: str, value: Any, budget: Budget) -> None:
     *parents, name = target.split(".")
     holder = variables
     for parent in parents:
@@ -85,6 +89,7 @@ def store(variables: dict[str, Any], target: str, value: Any) -> None:
             return
         # It is copied, because MATLAB's structs are values.
         struct = dict(holder[parent]) if isinstance(holder.get(parent), dict) else {}
+        budget.step(1 + len(struct))
         holder[parent] = struct
         holder = struct
     holder[name] = value

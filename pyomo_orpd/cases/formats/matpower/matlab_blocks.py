@@ -14,6 +14,7 @@ class Passed:
     """A statement that was passed over."""
 
     start: int
+    text: str
     assigned: list[str]
 
 
@@ -41,14 +42,21 @@ def pass_statement(scanner: Scanner, depth: int) -> list[Passed]:
     """Move past a statement, and past all the branches of the block that it may open."""
     start = scanner.position
     if not (keyword := scanner.take(OPENER)):
-        return [Passed(start, scanner.skip_statement())]
+        return [_pass_line(scanner, start)]
     passed = []
     while not keyword.startswith("end"):
         if keyword not in ("else", "otherwise", "try"):
-            passed.append(Passed(start, scanner.skip_statement()))
+            passed.append(_pass_line(scanner, start))
         passed += pass_branch(scanner, depth + 1)
         keyword = closing_keyword(scanner, start)
     return passed
+
+
+def _pass_line(scanner: Scanner, start: int) -> Passed:
+    """Move past a plain statement, or past a condition of the block that begins at `start`."""
+    begin = scanner.position
+    assigned = scanner.skip_statement()
+    return Passed(start, scanner.text[begin : scanner.position], assigned)
 
 
 def pass_branch(scanner: Scanner, depth: int) -> list[Passed]:

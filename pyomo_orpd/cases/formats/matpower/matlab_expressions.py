@@ -1,8 +1,10 @@
 """A subset of MATLAB's expressions, evaluated here and never executed."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,6 @@ from pyomo_orpd.cases.formats.matpower.matlab_indexing import Subscript, colon, 
 from pyomo_orpd.cases.formats.matpower.matlab_scanner import NAME, NUMBER, STRING, Scanner
 from pyomo_orpd.cases.formats.matpower.matlab_values import (
     MAX_DEPTH,
-    Budget,
     Line,
     Matrix,
     Unknown,
@@ -21,6 +22,7 @@ from pyomo_orpd.cases.formats.matpower.matlab_values import (
     number_of,
     scalar,
 )
+from pyomo_orpd.cases.formats.work_budget import Budget
 from pyomo_orpd.errors import InputError
 
 Callee = Callable[[list[Any]], list[Any]]
@@ -28,21 +30,24 @@ Callee = Callable[[list[Any]], list[Any]]
 
 # Rounding must not drop the last element of a range such as 0:0.1:0.3. It is a share of one step.
 _RANGE_ROUNDING = 1e-10
-# Looking through a subscript is quick, so this many of its entries count as one computed number.
-_LOOKS_PER_COMPUTATION = 20
-# Joining matrices goes through Python's lists, so each row counts as this many computed numbers.
-_COST_OF_A_ROW = 10
+# What work counts in the budget, in steps of the interpreter.
+_STEPS_OF_AN_OPERAND = 10
+_STEPS_OF_A_SUBSCRIPT = 25
+_STEPS_OF_A_ROW = 5
+_CHARACTERS_PER_STEP = 4
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "==": np.equal, "~=": np.not_equal, "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
     "!=": np.not_equal, "&": np.logical_and, "|": np.logical_or,
 }  # fmt: skip
-_ASSIGNMENT = rf"{NAME}(\.{NAME})*[ \t]*=[^=]"
-_ENTRY = r"[+-]?(?:(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?|Inf)"
+_BINARY_OPERATOR = r"\|\||&&|[=~!<>]=|\.?[*/^]|[-+<>|&:]"
+_ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+[ \t]*=[^=]"
+_ENTRY = r"[+-]?(?:(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?|Inf|NaN)"
 # Nearly every line of a large case is such a row, and needs no parser.
 _PLAIN_ROW = re.compile(
-    rf"[ \t]*+({_ENTRY}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_ENTRY})*+)[ \t]*+[;,]?[ \t]*+(?:%[^\n]*+)?\n"
+    rf"[ \t]*+({_ENTRY}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_ENTRY})*+)[ \t]*+"
+    r"(?:[;,]?[ \t]*+(?:%[^\n]*+)?\n|;|(?=\]))"
 )
 _ROW_OF_TEXT = re.compile(r"[ \t]*+'([^'\n]*+)'[ \t]*+;?[ \t]*+\n")
 
@@ -52,6 +57,15 @@ def _needs_linear_algebra(operator: str, left: np.ndarray, right: np.ndarray) ->
     if operator == "/":
         return right.size > 1
     return operator == "^" and (left.size > 1 or right.size > 1)
+
+
+class _Lookahead(NamedTuple):
+    """The binary operator that follows a position, if any. Each level of precedence asks for it in turn."""
+
+    position: int
+    operator: str | None
+    end: int
+    may_be_a_sign: bool
 
 
 class Expressions:
@@ -65,9 +79,16 @@ class Expressions:
         self.variables: dict[str, Any] = {}
         self.used: set[str] = set()
         """The variables whose value an expression has taken."""
+        self.given: set[str] = set()
+        """The variables that a plain assignment has set."""
         self.depth = 0
         self._ends: list[int] = []  # what `end` means in each subscript that is being read
         self._in_brackets = False
+        self._ahead = _Lookahead(-1, None, 0, False)
+
+    def share_variables(self, caller: "Expressions") -> None:
+        """Work on the variables of another reader, as a script does on those of the file that runs it."""
+        self.variables, self.used, self.given = caller.variables, caller.used, caller.given
 
     def expression(self, in_brackets: bool = False) -> Any:
         """The value of the expression that starts here. Between brackets, a space can separate two elements."""
@@ -82,18 +103,18 @@ class Expressions:
 
     def _either(self) -> Any:
         value = self._both()
-        while self._operator(r"\|\|"):
-            if holds := is_true(value):
+        while self._operator("||"):
+            if holds := is_true(value, self.budget):
                 self._skip_operand(r"[;,\n)\]]")
-            value = matrix_of(holds or is_true(self._both()))
+            value = matrix_of(holds or is_true(self._both(), self.budget))
         return value
 
     def _both(self) -> Any:
-        value = self._chain(r"\|(?!\|)", self._conjunction)
+        value = self._disjunction()
         while self._operator("&&"):
-            if not (holds := is_true(value)):
+            if not (holds := is_true(value, self.budget)):
                 self._skip_operand(r"[;,\n)\]]|\|\|")
-            value = matrix_of(holds and is_true(self._chain(r"\|(?!\|)", self._conjunction)))
+            value = matrix_of(holds and is_true(self._disjunction(), self.budget))
         return value
 
     def _skip_operand(self, end: str) -> None:
@@ -102,28 +123,37 @@ class Expressions:
         if self.scanner.peek("="):
             raise self.scanner.error("put a comma between this condition and the statement after it")
 
+    def _disjunction(self) -> Any:
+        return self._chain(self._conjunction, "|")
+
     def _conjunction(self) -> Any:
-        return self._chain("&(?!&)", self._comparison)
+        return self._chain(self._comparison, "&")
 
     def _comparison(self) -> Any:
-        return self._chain(r"[=~!<>]=|[<>]", self._range)
+        return self._chain(self._range, "==", "~=", "!=", "<=", ">=", "<", ">")
 
-    def _operator(self, pattern: str) -> str | None:
-        """Move past a binary operator that matches the pattern, if one follows."""
+    def _operator(self, *wanted: str) -> str | None:
+        """Move past one of some binary operators, if it follows."""
+        if self._ahead.position != self.scanner.position:
+            self._ahead = self._look_ahead()
+        if self._ahead.operator not in wanted or (self._in_brackets and self._ahead.may_be_a_sign):
+            return None
+        self.scanner.position = self._ahead.end
+        return self._ahead.operator
+
+    def _look_ahead(self) -> _Lookahead:
         scanner, start = self.scanner, self.scanner.position
         spaced = scanner.skip_space()
-        operator = scanner.take(pattern)
+        operator = scanner.take(_BINARY_OPERATOR)
         # [1 -2] has two elements, but [1 - 2] and [1-2] have one.
-        may_be_a_sign = self._in_brackets and spaced and operator in ("+", "-")
-        if operator is None or (may_be_a_sign and not scanner.peek(r"\s|\.\.\.")):
-            scanner.position = start
-            return None
-        return operator
+        may_be_a_sign = spaced and operator in ("+", "-") and not scanner.peek(r"\s|\.\.\.")
+        end, scanner.position = scanner.position, start
+        return _Lookahead(start, operator, end, may_be_a_sign)
 
-    def _chain(self, pattern: str, operand: Callable[[], Any]) -> Any:
+    def _chain(self, operand: Callable[[], Any], *operators: str) -> Any:
         """Evaluate operands from left to right, for as long as operators of one precedence join them."""
         value = operand()
-        while operator := self._operator(pattern):
+        while operator := self._operator(*operators):
             value = self._apply(operator, value, operand())
         return value
 
@@ -136,21 +166,23 @@ class Expressions:
         first, *middle, last = (number_of(part) for part in parts)
         step = middle[0] if middle else 1.0
         count = np.floor((last - first) / step + _RANGE_ROUNDING) + 1 if step else 0
-        self.budget.spend(count)
-        return Matrix(first + step * np.arange(max(count, 0))[None])
+        if math.isnan(count) or not math.isfinite(first + step):
+            raise self.scanner.error("a range needs a finite start and step")
+        self.budget.make([count])
+        return self.held(Matrix(first + step * np.arange(max(count, 0))[None]))
 
     def _sum(self) -> Any:
-        return self._chain(r"[+-]", self._product)
+        return self._chain(self._product, "+", "-")
 
     def _product(self) -> Any:
-        return self._chain(r"\.?[*/]", self._factor)
+        return self._chain(self._factor, "*", "/", ".*", "./")
 
     def _factor(self) -> Any:
         return self._signed(self._power)
 
     def _signed(self, operand: Callable[[], Any]) -> Any:
         self.scanner.skip_space()
-        signs = self.scanner.take(r"(?:[+-][ \t]*)*[~!]?") or ""
+        signs = self.scanner.take(r"(?:[+-][ \t]*)*+[~!]?") or ""
         value = operand()
         if signs.endswith(("~", "!")):
             value = self._apply("==", value, scalar(0))
@@ -163,7 +195,7 @@ class Expressions:
         while True:
             if self.scanner.take(r"\.?'"):
                 value = Matrix(array_of(value).T, is_logical=value.is_logical)
-            elif operator := self._operator(r"\.?\^"):
+            elif operator := self._operator("^", ".^"):
                 value = self._apply(operator, value, self._signed(self._operand))
             else:
                 return value
@@ -176,16 +208,28 @@ class Expressions:
             raise self.scanner.error(f"'{operator}' between matrices is not supported; '.{operator}' is")
         result = elementwise(_OPERATORS[operator.lstrip(".")], self.budget, left, right)
         fitting = (lines for lines in (left.lines, right.lines) if lines and len(lines) == len(result.values))
-        return Matrix(result.values, next(fitting, None), result.is_logical)
+        return self.held(Matrix(result.values, next(fitting, None), result.is_logical))
 
     def _matrix_product(self, a: np.ndarray, b: np.ndarray) -> Matrix:
         if a.shape[1] != len(b):
             raise self.scanner.error(f"the sizes {a.shape} and {b.shape} around '*' do not agree; is '.*' meant?")
-        self.budget.spend(len(a) * max(len(b), 1) * b.shape[1])
+        self.budget.step(_STEPS_OF_AN_OPERAND)
+        self.budget.compute(max(len(a), 1) * max(len(b), 1) * max(b.shape[1], 1))
+        self.budget.make((len(a), b.shape[1]))
         with np.errstate(all="ignore"):
-            return Matrix(a @ b)
+            return self.held(Matrix(a @ b))
+
+    def held(self, value: Any) -> Any:
+        """The value, whose memory counts in the budget from here on."""
+        if isinstance(value, Matrix):
+            self.budget.hold(value.values)
+        return value
 
     def _operand(self) -> Any:
+        self.budget.step(_STEPS_OF_AN_OPERAND)
+        return self.held(self._plain_operand())
+
+    def _plain_operand(self) -> Any:
         scanner = self.scanner
         if text := scanner.take(NUMBER):
             if scanner.peek(r"\w|\.\d"):
@@ -267,15 +311,17 @@ class Expressions:
 
     def _subscript(self, size: int) -> Subscript:
         """The places that one subscript picks along an axis of this size."""
+        self.budget.step(_STEPS_OF_A_SUBSCRIPT)
         self.scanner.skip_space()
         if self.scanner.take(r":(?=[ \t]*[,)])"):
+            self.budget.make([size], is_copy=True)
             return colon(size)
         self._ends.append(size)
         try:
             value = self.expression()
         finally:
             self._ends.pop()
-        self.budget.spend(array_of(value).size / _LOOKS_PER_COMPUTATION)
+        self.budget.compute(array_of(value).size)
         return subscript(value)
 
     def _rows(self, closer: str) -> list[tuple[int, list[Any]]]:
@@ -284,12 +330,8 @@ class Expressions:
         rows: list[tuple[int, list[Any]]] = []
         row: list[Any] = []
         while True:
-            while not row and closer == "]" and (plain := _PLAIN_ROW.match(scanner.text, scanner.position)):
-                rows.append((scanner.line(), list(map(float, plain[1].replace(",", " ").split()))))
-                scanner.position = plain.end()
-            while not row and closer == "}" and (text := _ROW_OF_TEXT.match(scanner.text, scanner.position)):
-                rows.append((scanner.line(), [text[1]]))
-                scanner.position = text.end()
+            if not row:
+                rows += self._plain_rows(closer)
             scanner.skip_space()
             if scanner.at_end or scanner.peek(_ASSIGNMENT):
                 raise scanner.unreadable(f"this bracket is never closed by '{closer}'; is the file cut short?", opened)
@@ -305,40 +347,65 @@ class Expressions:
             if not (scanner.take(",") or separated or scanner.at_end or scanner.peek(r"[;\n\]}]")):
                 raise scanner.unexpected("a space or ','")
 
+    def _plain_rows(self, closer: str) -> list[tuple[int, list[Any]]]:
+        """The rows from here on that hold only plain numbers, or in a cell array only one text."""
+        scanner = self.scanner
+        pattern, line = _PLAIN_ROW if closer == "]" else _ROW_OF_TEXT, scanner.line()
+        rows: list[tuple[int, list[Any]]] = []
+        while plain := pattern.match(scanner.text, scanner.position):
+            self.budget.step(_STEPS_OF_A_ROW + len(plain[0]) / _CHARACTERS_PER_STEP)
+            rows.append((line, list(map(float, plain[1].replace(",", " ").split())) if closer == "]" else [plain[1]]))
+            line += plain[0].endswith("\n")
+            scanner.position = plain.end()
+        return rows
+
     def _matrix(self) -> Matrix:
         """The matrix whose '[' has just been read."""
         origin, written = self.scanner.origin, self._rows("]")
-        rows: list[Any] = []
+        blocks: list[Any] = []
         lines: list[Line] = []
+        first_lines: list[Line] = []
+        size = 0
         for line, row in written:
             if isinstance(row[0], float):
-                rows.append(row)
-                lines.append((origin, line))
+                block, own_lines = [row], None
+            elif len(block := self._side_by_side(row)):
+                own_lines = row[0].lines if len(block) > 1 and len(row[0].lines or ()) == len(block) else None
+                self.budget.make([size := size + block.size], is_copy=True)
             else:
-                block = self._side_by_side(row)
-                rows += list(block)
-                has_own_lines = len(block) > 1 and len(row[0].lines or ()) == len(block)
-                lines += row[0].lines if has_own_lines else [(origin, line)] * len(block)
-        widths = [len(row) for row in rows]
-        if len(set(widths)) > 1:
-            usual = int(np.bincount(widths).argmax())
-            k = next(k for k, width in enumerate(widths) if width != usual)
-            raise InputError(
-                f"{lines[k][0]}, line {lines[k][1]}: this row has {widths[k]} entries where the others have {usual}."
-            )
-        is_logical = bool(rows) and all(getattr(each, "is_logical", False) for _, row in written for each in row)
-        return Matrix(np.array(rows, float) if rows else np.zeros((0, 0)), lines, is_logical)
+                continue
+            lines += own_lines or [(origin, line)] * len(block)
+            blocks.append(block)
+            first_lines.append(lines[-len(block)])
+        if not blocks:
+            return Matrix(np.zeros((0, 0)), [])
+        _require_equal_widths(blocks, first_lines)
+        if not size:
+            return Matrix(np.array([row for (row,) in blocks]), lines)
+        is_logical = all(getattr(each, "is_logical", False) for _, row in written for each in row)
+        return Matrix(np.concatenate(blocks), lines, is_logical)
 
     def _side_by_side(self, elements: list[Any]) -> np.ndarray:
         """The rows that result from joining matrices from left to right."""
         parts = [values for values in map(array_of, elements) if values.size]
         if len({len(part) for part in parts}) > 1:
             raise self.scanner.error("these matrices do not fit side by side")
-        self.budget.spend(sum(part.size for part in parts) + _COST_OF_A_ROW * max(map(len, parts), default=0))
+        self.budget.step(_STEPS_OF_AN_OPERAND)
+        self.budget.make([sum(part.size for part in parts)])
         return np.hstack(parts) if parts else np.zeros((0, 0))
+
+
+def _require_equal_widths(blocks: list[Any], first_lines: list[Line]) -> None:
+    rows_by_width: Counter[int] = Counter()
+    for block in blocks:
+        rows_by_width[len(block[0])] += len(block)
+    if len(rows_by_width) > 1:
+        usual = max(sorted(rows_by_width), key=rows_by_width.__getitem__)
+        block, (origin, line) = next(pair for pair in zip(blocks, first_lines, strict=True) if len(pair[0][0]) != usual)
+        raise InputError(f"{origin}, line {line}: this row has {len(block[0])} entries where the others have {usual}.")
 
 
 def _known(value: Any) -> Any:
     if isinstance(value, Unknown):
-        raise value.error.with_traceback(None)
+        raise InputError(str(value.error))
     return value

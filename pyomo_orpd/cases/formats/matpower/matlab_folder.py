@@ -1,5 +1,6 @@
 """What a .m file shares with the files beside it that it uses: the limits, and the record of what was skipped."""
 
+import copy
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -11,11 +12,18 @@ import numpy as np
 
 from pyomo_orpd.cases.formats.disk import MAX_BYTES, read_text
 from pyomo_orpd.cases.formats.matpower.mat_files import mat_variables
-from pyomo_orpd.cases.formats.matpower.matlab_values import Budget, Line, Matrix, Unreadable
+from pyomo_orpd.cases.formats.matpower.matlab_scanner import Scanner
+from pyomo_orpd.cases.formats.matpower.matlab_values import Line, Matrix, Unreadable, ValueFault
+from pyomo_orpd.cases.formats.work_budget import MAX_OPERATIONS, Budget
 from pyomo_orpd.errors import InputError, listing
 
 MAX_CALLS = 200
 MAX_CALL_DEPTH = 8
+MAX_LOOP_STEPS = 100_000
+"""How many passes and statements all loops may take."""
+_OPERATIONS_PER_CHARACTER = 0.3  # for the search of a called file for its functions
+# Loops end this far from the limit on all work, so that the rest of the file can still be read.
+_KEPT_FROM_LOOPS = MAX_OPERATIONS / 5
 
 
 class Effect(Enum):
@@ -34,8 +42,6 @@ class Skipped:
     text: str
     effect: Effect
     error: InputError
-    variables: dict[str, Any]
-    """As they stood before it."""
 
 
 class Folder:
@@ -45,39 +51,78 @@ class Folder:
         self.path, self.budget = path, Budget()
         self.opened: list[Path] = []
         self.skipped: list[Skipped] = []
-        self._calls = self._characters = 0
+        self.before_first_skip: dict[str, Any] | None = None
+        """The variables as they stood before the first skipped statement."""
+        self.before_first_study: dict[str, Any] | None = None
+        """The same, for the first one that solves."""
+        self._calls = self._characters = self._loop_steps = 0
+        self._scanners: dict[tuple[str, str], Scanner] = {}
+        self._saved: dict[Path, dict[str, Any]] = {}
 
     @cached_property
-    def _entries(self) -> dict[str, Path]:
+    def entries(self) -> dict[str, Path]:
         try:
             return {entry.name: entry for entry in sorted(self.path.iterdir())} if self.path else {}
         except OSError:
             return {}
 
+    @cached_property
+    def _entries_in_lower_case(self) -> dict[str, Path]:
+        return {name.lower(): path for name, path in reversed(self.entries.items())}
+
     def find(self, name: str) -> Path | None:
         """The file of this name. As on Windows, letter case does not matter, unless it tells two files apart."""
-        alike = (path for other, path in self._entries.items() if other.lower() == name.lower())
-        return self._entries.get(name) or next(alike, None)
+        return self.entries.get(name) or self._entries_in_lower_case.get(name.lower())
+
+    def scanner(self, text: str, origin: str) -> Scanner:
+        """A cursor at the start of a text. Only the first use of a text raises the limits."""
+        if (text, origin) not in self._scanners:
+            self.budget.allow_for(len(text))
+            scanner = Scanner(text, origin, self.budget)
+            self._scanners[text, origin] = self._scanners[scanner.text, origin] = scanner
+        return copy.copy(self._scanners[text, origin])
+
+    def skip(self, statement: Skipped, variables: dict[str, Any]) -> None:
+        """Record a skipped statement, with the variables as they stood before it."""
+        self.skipped.append(statement)
+        if self.before_first_skip is None:
+            self.before_first_skip = dict(variables)
+        if self.before_first_study is None and statement.effect is Effect.SOLVES:
+            self.before_first_study = dict(variables)
+
+    def count_loop_steps(self, count: int = 1) -> None:
+        """Count passes of a loop, or statements in it. Beyond the limits, the loop is skipped."""
+        self._loop_steps += count
+        if self._loop_steps > MAX_LOOP_STEPS:
+            raise ValueFault(f"the loops take more than the limit of {MAX_LOOP_STEPS:,} steps")
+        if self.budget.left < _KEPT_FROM_LOOPS:
+            raise ValueFault(f"the loops compute beyond the limit of {MAX_OPERATIONS:,} operations")
 
     def text(self, path: Path) -> str:
         self.opened.append(path)
         return read_text(path)
 
     def saved_variables(self, path: Path) -> dict[str, Any]:
-        self.opened.append(path)
-        return {name: self._value(value) for name, value in mat_variables(path).items() if value is not None}
+        if path not in self._saved:
+            self.opened.append(path)
+            variables = mat_variables(path, self.budget)
+            self._saved[path] = {name: self._value(value) for name, value in variables.items() if value is not None}
+        self.budget.step(len(self._saved[path]))
+        return self._saved[path]
 
     def _value(self, value: Any) -> Any:
         if isinstance(value, dict):
             return {name: self._value(member) for name, member in value.items()}
         if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.ndim == 2:
-            self.budget.spend(value.size)
-            return Matrix(value.astype(float))
+            self.budget.make(value.shape)
+            self.budget.hold(values := value.astype(float))
+            return Matrix(values)
         return value
 
     def count_call(self, characters: int, depth: int, place: str) -> None:
         """Count the use of a file or a function against the limits."""
         self._calls, self._characters = self._calls + 1, self._characters + characters
+        self.budget.left -= characters * _OPERATIONS_PER_CHARACTER  # the next step checks the limit
         if depth > MAX_CALL_DEPTH:
             raise Unreadable(
                 f"{place}: files use each other deeper than the limit of {MAX_CALL_DEPTH}; is it a circle?"

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_orpd.cases.formats.matpower.matlab_values import (
-    Budget,
-    Matrix,
-    ValueFault,
-    array_of,
-    matrix_of,
-    number_of,
-    scalar,
-)
+from pyomo_orpd.cases.formats.matpower.matlab_values import Matrix, ValueFault, array_of, matrix_of, number_of, scalar
+from pyomo_orpd.cases.formats.work_budget import Budget, extent
 
 _signature = cache(inspect.signature)
+# What work counts in the budget: steps of the interpreter, or computed numbers for each entry.
+_STEPS_OF_A_CALL = 40
+_STEPS_OF_AN_OPERATION = 20
+_STEPS_OF_A_SORT_KEY = 60
+_COST_OF_A_SLOW_ENTRY = 6
+_SLOW = ("exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan")
+_SORTING = ("sort", "sortrows", "unique", "setdiff", "ismember")
 
 
 def call(name: str, arguments: list[Any], budget: Budget) -> Any:
@@ -28,9 +28,21 @@ def call(name: str, arguments: list[Any], budget: Budget) -> Any:
         _signature(function).bind(budget, *arguments)
     except TypeError:
         raise ValueFault(f"'{name}' with {len(arguments)} arguments is not supported") from None
+    budget.step(_STEPS_OF_A_CALL)
     if name not in _MEASURES:
-        budget.spend(sum(each.values.size for each in arguments if isinstance(each, Matrix)))
+        size = int(sum(map(_size_of, arguments)))
+        budget.compute(size * (_COST_OF_A_SLOW_ENTRY if name in _SLOW else 1))
+        if name in _SORTING:
+            budget.step(2 * _STEPS_OF_A_CALL)
+            budget.sort(size)
+            budget.make([size], is_copy=True)
     return function(budget, *arguments)
+
+
+def _size_of(value: Any) -> float:
+    if isinstance(value, Matrix):
+        return extent(value.values.shape)
+    return len(value) if isinstance(value, str) else 1
 
 
 def two_results(name: str, arguments: list[Any], budget: Budget) -> list[Matrix]:
@@ -38,6 +50,7 @@ def two_results(name: str, arguments: list[Any], budget: Budget) -> list[Matrix]
     first = call(name, arguments, budget)
     if name == "size" and len(arguments) == 1:
         return [scalar(count) for count in first.values.ravel()]
+    budget.sort(int(sum(map(_size_of, arguments))))
     if name == "ismember":
         values, others = map(array_of, arguments)
         distinct, first_places = np.unique(others.ravel(order="F"), return_index=True)
@@ -57,9 +70,15 @@ def elementwise(function: Callable[..., Any], budget: Budget, *operands: Any) ->
     """Apply a function to each entry, and refuse a result that is not real, such as the root of a negative number."""
     arrays = [array_of(operand) for operand in operands]
     try:
-        budget.spend(np.broadcast(*arrays).size)
+        shape = np.broadcast(*arrays).shape
     except ValueError:
         raise ValueFault(f"the sizes {' and '.join(str(each.shape) for each in arrays)} do not agree") from None
+    budget.step(_STEPS_OF_AN_OPERATION)
+    budget.make(shape)
+    if function is np.power:
+        budget.compute(_COST_OF_A_SLOW_ENTRY * extent(shape))
+    elif function in (_modulo, np.fmod):
+        budget.divide_with_rest(*arrays)
     try:
         with np.errstate(all="ignore", invalid="raise"):
             return matrix_of(function(*arrays))
@@ -85,13 +104,13 @@ def _shape(sizes: tuple[Any, ...]) -> tuple[int, int]:
 
 def _filled(entry: float, budget: Budget, *sizes: Any) -> Matrix:
     shape = _shape(sizes)
-    budget.spend(max(math.prod(shape), *shape))
+    budget.make(shape)
     return matrix_of(np.full(shape, entry))
 
 
 def _repmat(budget: Budget, value: Any, times: Any, *more: Any) -> Matrix:
     values, (down, across) = array_of(value), _shape((times, *more))
-    budget.spend(max(len(values) * down, 1) * max(values.shape[1] * across, 1))
+    budget.make((*values.shape, down, across))
     return Matrix(np.tile(values, (down, across)), is_logical=value.is_logical)
 
 
@@ -113,11 +132,12 @@ def _size(_: Budget, value: Any, dimension: Any = None) -> Matrix:
     return matrix_of(_dimensions(value) if dimension is None else _dimensions(value)[_axis(dimension)])
 
 
-def _reduced(function: Callable[..., Any], _: Budget, value: Any, dimension: Any = None) -> Matrix:
+def _reduced(function: Callable[..., Any], budget: Budget, value: Any, dimension: Any = None) -> Matrix:
     """A function such as sum, which works along a row, and otherwise down each column."""
     values = array_of(value)
     if dimension is None and values.shape == (0, 0):
         values = values.reshape(0, 1)
+    budget.make([max(values.shape)], is_copy=True)
     usual_axis = 1 if len(values) == 1 else 0
     with np.errstate(all="ignore"):
         return matrix_of(function(values, axis=usual_axis if dimension is None else _axis(dimension), keepdims=True))
@@ -137,7 +157,8 @@ def _vector(entries: np.ndarray, is_row: bool) -> Matrix:
     return matrix_of(entries[None] if is_row else entries[:, None])
 
 
-def _find(_: Budget, value: Any, count: Any = None, direction: Any = "first") -> Matrix:
+def _find(budget: Budget, value: Any, count: Any = None, direction: Any = "first") -> Matrix:
+    budget.make(array_of(value).shape, is_copy=True)
     places = np.flatnonzero(array_of(value).ravel(order="F")) + 1
     if count is not None:
         if number_of(count) < 1 or direction not in ("first", "last"):
@@ -151,25 +172,32 @@ def _sort(_: Budget, value: Any) -> Matrix:
     return matrix_of(np.sort(array_of(value), axis=1 if len(value.values) == 1 else 0))
 
 
-def _sortrows(_: Budget, value: Any, columns: Any = None) -> Matrix:
+def _sortrows(budget: Budget, value: Any, columns: Any = None) -> Matrix:
     values = array_of(value)
+    budget.step(_STEPS_OF_A_SORT_KEY * (values.shape[1] if columns is None else array_of(columns).size))
     keys = list(range(1, values.shape[1] + 1)) if columns is None else array_of(columns).ravel().tolist()
-    if not 0 < len(keys) <= values.shape[1] or any(abs(key) not in range(1, values.shape[1] + 1) for key in keys):
+    if not 0 < len(keys) <= values.shape[1] or not all(_is_column(abs(key), values) for key in keys):
         raise ValueFault("'sortrows' needs columns of its matrix")
     order = np.lexsort([np.sign(key) * values[:, int(abs(key)) - 1] for key in reversed(keys)])
     return Matrix(values[order], [value.lines[row] for row in order] if value.lines else None)
 
 
-def _joined(axis: int, _: Budget, *matrices: Any) -> Matrix:
+def _is_column(number: float, values: np.ndarray) -> bool:
+    return 1 <= number <= values.shape[1] and number == int(number)
+
+
+def _joined(axis: int, budget: Budget, *matrices: Any) -> Matrix:
     parts = [values for values in map(array_of, matrices) if values.size]
     if len({part.shape[1 - axis] for part in parts}) > 1:
         raise ValueFault("the sizes of these matrices do not fit together")
+    budget.make([sum(part.size for part in parts)])
     return Matrix(np.concatenate(parts, axis) if parts else np.zeros((0, 0)))
 
 
-def _rmfield(_: Budget, struct: Any, field: Any) -> dict[str, Any]:
+def _rmfield(budget: Budget, struct: Any, field: Any) -> dict[str, Any]:
     if not (isinstance(struct, dict) and isinstance(field, str) and field in struct):
         raise ValueFault("'rmfield' needs a struct and the name of one of its fields")
+    budget.step(len(struct))
     return {name: member for name, member in struct.items() if name != field}
 
 

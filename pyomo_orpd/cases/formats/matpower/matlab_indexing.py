@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_orpd.cases.formats.matpower.matlab_values import COPIES_PER_COMPUTATION, Budget, Line, Matrix, ValueFault
+from pyomo_orpd.cases.formats.matpower.matlab_values import Line, Matrix, ValueFault
+from pyomo_orpd.cases.formats.work_budget import Budget
 
 _SUBSCRIPT_LIMIT = 2**31
+# Keeping track of the line of a row takes as long as computing this many numbers.
+_COST_OF_A_LINE = 4
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,11 @@ def picked(matrix: Matrix, subscripts: list[Subscript], budget: Budget) -> Matri
     _require_inside(values, subscripts)
     if len(subscripts) == 2:
         rows, columns = subscripts
-        budget.spend(len(rows.places) * len(columns.places))
-        lines = [matrix.lines[row] for row in rows.places] if matrix.lines and columns.is_colon else None
+        budget.make((len(rows.places), len(columns.places)))
+        lines = _lines_of(matrix, rows.places, budget) if columns.is_colon else None
         return Matrix(values[np.ix_(rows.places, columns.places)], lines, matrix.is_logical)
     (only,) = subscripts
-    budget.spend(len(only.places))
+    budget.make(only.places.shape)
     entries, shape = values.T.flat[only.places], only.shape
     if not only.is_colon and 1 in shape and 1 in values.shape and values.size != 1:
         shape = (1, len(entries)) if len(values) == 1 else (len(entries), 1)  # a vector keeps its direction
@@ -55,7 +58,9 @@ def without(matrix: Matrix, subscripts: list[Subscript], budget: Budget) -> Matr
     """What `matrix(subscripts) = []` leaves."""
     values, lines = matrix.values, matrix.lines
     _require_inside(values, subscripts)
-    budget.spend(values.size / COPIES_PER_COMPUTATION)
+    budget.make(values.shape, is_copy=True)
+    budget.compute(sum(values.shape) if len(subscripts) == 2 else values.size)
+    budget.sort(sum(len(each.places) for each in subscripts if not each.is_colon))
     if len(subscripts) == 1:
         if not len(subscripts[0].places):
             return matrix
@@ -65,8 +70,8 @@ def without(matrix: Matrix, subscripts: list[Subscript], budget: Budget) -> Matr
     rows, columns = subscripts
     if columns.is_colon or (not rows.is_colon and len(np.unique(columns.places)) == values.shape[1]):
         kept = np.delete(np.arange(len(values)), rows.places)
-        return Matrix(values[kept], [lines[row] for row in kept] if lines else None, matrix.is_logical)
-    if len(np.unique(rows.places)) == len(values):
+        return Matrix(values[kept], _lines_of(matrix, kept, budget), matrix.is_logical)
+    if rows.is_colon or len(np.unique(rows.places)) == len(values):
         return Matrix(np.delete(values, columns.places, axis=1), lines, matrix.is_logical)
     raise ValueFault("only whole rows or whole columns can be deleted")
 
@@ -86,7 +91,8 @@ def with_entries(matrix: Matrix, subscripts: list[Subscript], new: Matrix, line:
     if entries.size != 1 and not fits:
         raise ValueFault(f"{entries.shape[0]} by {entries.shape[1]} values do not fit {shape[0]} by {shape[1]} places")
     height, width = max(len(old), _reach(rows)), max(old.shape[1], _reach(columns))
-    budget.spend(old.size / COPIES_PER_COMPUTATION + height * width - old.size + shape[0] * shape[1])
+    budget.compute(height * width - old.size + shape[0] * shape[1])
+    budget.make((height, width), is_copy=True)
     if (height, width) == old.shape:
         changed = old.copy()
     else:
@@ -95,8 +101,16 @@ def with_entries(matrix: Matrix, subscripts: list[Subscript], new: Matrix, line:
     changed[index] = entries.item() if entries.size == 1 else entries.reshape(target, order="F")
     lines = matrix.lines
     if lines and height > len(old):
+        budget.compute(height)
         lines = lines + [line] * (height - len(old))
     return Matrix(changed, lines or None, new.is_logical and (matrix.is_logical or not old.size))
+
+
+def _lines_of(matrix: Matrix, rows: np.ndarray, budget: Budget) -> list[Line] | None:
+    if not matrix.lines:
+        return None
+    budget.compute(_COST_OF_A_LINE * len(rows))
+    return [matrix.lines[row] for row in rows]
 
 
 def _axes(old: np.ndarray, subscripts: list[Subscript], entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

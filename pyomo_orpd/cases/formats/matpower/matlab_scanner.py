@@ -1,21 +1,22 @@
 """The text of a MATLAB file as a cursor that knows comments, continuations and line numbers."""
 
-import bisect
 import re
 from functools import cache
 
 from pyomo_orpd.cases.formats.matpower.matlab_values import Unreadable
+from pyomo_orpd.cases.formats.work_budget import STEP, Budget, OverLimit
 from pyomo_orpd.errors import InputError
 
 NUMBER = r"(?:\d+(?:\.(?![*/^'.])\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?"
-NAME = r"[A-Za-z]\w*"
+NAME = r"[A-Za-z]\w*+"
 STRING = r"'(?:[^'\n]|'')*+'|\"(?:[^\"\n]|\"\")*+\""
-_SPACE = re.compile(r"(?:[ \t\xa0\f\v\ufeff]+|\.\.\.[^\n]*(?:\n(?:[ \t]*%[^\n]*\n)*)?|[%#][^\n]*)*+")
+_SPACE = re.compile(r"(?:[ \t\xa0\f\v\ufeff]+|\.\.\.[^\n]*(?:\n(?:[ \t]*%[^\n]*\n)*+)?|[%#][^\n]*)*+")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 # A name or a closing bracket takes its transposes along, so that their quotes do not open a string.
-_PIECE = re.compile(rf"(?:\w|\.(?!\.\.))+'*|[)\]}}]'*|{STRING}|.", re.DOTALL)
-_LINES_OF_NUMBERS = re.compile(r"(?:[-+\d.eE \t;,]*+\n)++")
-_TARGET = re.compile(rf"{NAME}(?:\.{NAME})*")
+_PIECE = re.compile(rf"(?:\w|\.(?!\.\.))++'*|[)\]}}]'*|{STRING}|.", re.DOTALL)
+_RUN_OF_NUMBERS = re.compile(r"(?:[\deE]*+(?:\.(?!\.)[\deE]*+)?[-+ \t;,\n]++)++")
+_TARGET = re.compile(rf"{NAME}(?:\.{NAME})*+")
+_OPERATIONS_PER_CHARACTER = 1
 END_OF_STATEMENT = r"[;,\n]"
 
 
@@ -25,11 +26,11 @@ def _compiled(pattern: "str | re.Pattern[str]") -> "re.Pattern[str]":
 
 
 class Scanner:
-    """A position in a file's text, which moves forward by regular expressions."""
+    """A position in a file's text, which moves forward by regular expressions. Each use of one is paid for."""
 
-    def __init__(self, text: str, origin: str) -> None:
-        self.origin, self.text, self.position = origin, text, 0
-        self._newlines = [match.start() for match in re.finditer("\n", text)]
+    def __init__(self, text: str, origin: str, budget: Budget) -> None:
+        self.origin, self.text, self.position, self._budget = origin, text, 0, budget
+        self._counted_until, self._line = 0, 1
         self._blank_out_block_comments()
 
     def _blank_out_block_comments(self) -> None:
@@ -53,7 +54,11 @@ class Scanner:
 
     def line(self, position: int | None = None) -> int:
         """The number of the line at a position, by default the present one."""
-        return bisect.bisect_left(self._newlines, self.position if position is None else position) + 1
+        position = self.position if position is None else position
+        self._line += self.text.count("\n", self._counted_until, position)
+        self._line -= self.text.count("\n", position, self._counted_until)
+        self._counted_until = position
+        return self._line
 
     def error(self, cause: str, position: int | None = None) -> InputError:
         return self.error_at(self.line(position), cause)
@@ -83,7 +88,12 @@ class Scanner:
 
     def peek(self, pattern: "str | re.Pattern[str]") -> "re.Match[str] | None":
         """Match a pattern here, without moving."""
-        return _compiled(pattern).match(self.text, self.position)
+        match = _compiled(pattern).match(self.text, self.position)
+        try:
+            self._budget.spend(STEP + _OPERATIONS_PER_CHARACTER * (match.end() - self.position) if match else STEP)
+        except OverLimit as limit:
+            raise self.unreadable(str(limit)) from None
+        return match
 
     def take(self, pattern: "str | re.Pattern[str]") -> str | None:
         """Move past a pattern and return its text, or return None if it is not here."""
@@ -136,6 +146,6 @@ class Scanner:
                 depth -= 1
             if depth <= 0:
                 return
-            self.take(_LINES_OF_NUMBERS)
+            self.take(_RUN_OF_NUMBERS)
             self.skip_space()
         raise self.unreadable("this bracket is never closed; is the file cut short?", start)

@@ -6,7 +6,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from pyomo_orpd.cases.formats.disk import read_bytes
 from pyomo_orpd.cases.formats.matpower import matlab_blocks as blocks
 from pyomo_orpd.cases.formats.matpower.column_names import INDICES
 from pyomo_orpd.cases.formats.matpower.matlab_assignments import (
@@ -20,7 +19,7 @@ from pyomo_orpd.cases.formats.matpower.matlab_assignments import (
 )
 from pyomo_orpd.cases.formats.matpower.matlab_expressions import Callee, Expressions
 from pyomo_orpd.cases.formats.matpower.matlab_folder import Effect, Folder, Skipped, opening_words
-from pyomo_orpd.cases.formats.matpower.matlab_scanner import NAME, Scanner
+from pyomo_orpd.cases.formats.matpower.matlab_scanner import NAME
 from pyomo_orpd.cases.formats.matpower.matlab_values import (
     Matrix,
     Unknown,
@@ -32,21 +31,27 @@ from pyomo_orpd.cases.formats.matpower.matlab_values import (
     scalar,
 )
 from pyomo_orpd.cases.formats.matpower.versions import first_format_case
+from pyomo_orpd.cases.formats.work_budget import OverLimit
 from pyomo_orpd.errors import InputError
 
-# The variables are saved before each statement, and saving this many counts as one computed number.
-_VARIABLES_PER_COMPUTATION = 4
+# What work counts in the budget, in steps of the interpreter.
+_STEPS_OF_A_STATEMENT = 10
+_STEPS_OF_A_SKIP = 30
+_VARIABLES_PER_STEP = 30
 _HARMLESS = re.compile(
     r"(?:clc|close|format|disp|display|fprintf|printf|warning|tic|toc|global|pause|rng|addpath|diary|echo|save|assert"
     r"|figure|clf|plot|subplot|bar|hold|grid|title|xlabel|ylabel|legend|axis)\b"
 )
 # The programs of MATPOWER and of Saadat's toolbox, which read the tables and leave them as they are.
 _SOLVER = re.compile(
-    r"(?:run(?:dc|u|c)?o?pf|printpf|savecase|case_info|lfybus|lfnewton|lfgauss|decouple|busout|lineflow|bloss|gencost)\b",
+    r"(?:run(?:dc|u|c)?o?pf|printpf|savecase|case_info|lfybus|lfnewton|lfgauss|decouple|perturb|busout|lineflow|bloss"
+    r"|dispatch|gencost|trstab)\b",
     re.IGNORECASE,
 )
 _FLOW = re.compile(rf"{blocks.OPENER}|(?:break|continue)\b")
 _EVALUATES_TEXT = re.compile(r"[^\n%]*\b(?:evalc?|evalin|assignin)\b")
+_PLAIN_ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+[ \t]*="
+_CONSTANTS = {name: scalar(number) for table in INDICES.values() for name, number in table.items()}
 _DEFINITION = re.compile(rf"^[ \t]*(function)\b(?:[^=\n%]*=)?[ \t]*({NAME})", re.MULTILINE)
 
 
@@ -54,7 +59,8 @@ class Statements:
     """Follows one script or function, and keeps the variables that it assigns."""
 
     def __init__(self, text: str, origin: str, folder: Folder | None = None, call_depth: int = 0) -> None:
-        self.scanner, self.folder = Scanner(text, origin), folder or Folder()
+        self.folder = folder or Folder()
+        self.scanner = self.folder.scanner(text, origin)
         self.reader = Expressions(self.scanner, self.folder.budget, self._find_function)
         self.outputs: list[str] | None = None
         """What the file's function returns; None for a script."""
@@ -102,20 +108,22 @@ class Statements:
             if self._jump:
                 blocks.pass_statement(scanner, self._depth)
             elif self._loops:  # a loop is followed or skipped as a whole
-                self.folder.budget.step()
+                self.folder.count_loop_steps()
                 self._statement()
             else:
                 self._follow_or_skip()
 
     def _follow_or_skip(self) -> None:
-        scanner = self.scanner
-        start, depth, before = scanner.position, self._depth, dict(self.reader.variables)
+        scanner, budget, variables = self.scanner, self.folder.budget, self.reader.variables
+        start, depth = scanner.position, self._depth
+        # An assignment that fails has changed nothing, but any other statement may have to be undone.
+        before = None if scanner.peek(_PLAIN_ASSIGNMENT) else dict(variables)
         try:
-            self.folder.budget.spend(len(before) / _VARIABLES_PER_COMPUTATION)
+            budget.step(len(before or ()) / _VARIABLES_PER_STEP)
             self._statement()
             return
-        except ValueFault as fault:
-            if self.folder.budget.is_spent:
+        except (ValueFault, OverLimit) as fault:
+            if budget.is_spent:
                 raise scanner.unreadable(str(fault)) from None
             error = scanner.error(str(fault))
         except Unreadable:
@@ -123,40 +131,49 @@ class Statements:
         except RecursionError:  # brackets, blocks and calls can each be within their limit, and too deep together
             raise scanner.unreadable("brackets, blocks and calls are together nested beyond the limit") from None
         except InputError as failure:
-            error = failure
+            if budget.is_spent:
+                raise Unreadable(str(failure)) from None
+            error = InputError(str(failure))  # without its traceback, which would keep every value alive
         scanner.position, self._depth, self._loops, self._jump = start, depth, 0, None
-        self.reader.variables.clear()
-        self.reader.variables.update(before)
-        self._skip(error, before)
+        if before is not None:
+            variables.clear()
+            variables.update(before)
+        try:
+            self._skip(error)
+        except OverLimit as limit:
+            raise scanner.unreadable(str(limit), start) from None
 
-    def _skip(self, error: InputError, before: dict[str, Any]) -> None:
+    def _skip(self, error: InputError) -> None:
         """Pass over the statement that has caused an error, and record what it could have changed."""
-        text, start, variables = self.scanner.text, self.scanner.position, self.reader.variables
-        effect = Effect.ASSIGNS
-        for passed in blocks.pass_statement(self.scanner, self._depth):
-            for target in passed.assigned:
-                if not isinstance(old := look_up(variables, target), Unknown):
-                    store(variables, target, Unknown(error, old, len(self.folder.skipped)))
-            if _EVALUATES_TEXT.match(text, passed.start) or not (
-                passed.assigned or self._changes_nothing(passed.start)
-            ):
-                effect = Effect.ANYTHING
-        self._record(start, effect, error, before)
+        start, variables, budget = self.scanner.position, self.reader.variables, self.folder.budget
+        budget.step(_STEPS_OF_A_SKIP)
+        statements, skipped_before = blocks.pass_statement(self.scanner, self._depth), len(self.folder.skipped)
+        targets = [target for each in statements for target in each.assigned]
+        names = {target.partition(".")[0] for target in targets}
+        may_do_anything = any(
+            _EVALUATES_TEXT.match(each.text) or not (each.assigned or self._changes_nothing(each.start, names))
+            for each in statements
+        )
+        self._record(start, Effect.ANYTHING if may_do_anything else Effect.ASSIGNS, error)
+        for target in targets:
+            if not isinstance(old := look_up(variables, target), Unknown):
+                store(variables, target, Unknown(error, old, skipped_before), budget)
 
-    def _changes_nothing(self, start: int) -> bool:
+    def _changes_nothing(self, start: int, assigned: set[str]) -> bool:
         """Whether a statement without an assignment is a known command, or only shows a variable."""
         text = self.scanner.text
         word = re.compile(NAME).match(text, start)
         is_known = any(pattern.match(text, start) for pattern in (_HARMLESS, _SOLVER, _FLOW))
-        return is_known or bool(word and word[0] in self.reader.variables)
+        return is_known or bool(word and (word[0] in self.reader.variables or word[0] in assigned))
 
-    def _record(self, start: int, effect: Effect, error: InputError, variables: dict[str, Any]) -> None:
+    def _record(self, start: int, effect: Effect, error: InputError) -> None:
         line = self.scanner.origin, self.scanner.line(start)
-        self.folder.skipped.append(Skipped(line, opening_words(self.scanner.text, start), effect, error, variables))
+        self.folder.skip(Skipped(line, opening_words(self.scanner.text, start), effect, error), self.reader.variables)
 
     def _statement(self) -> None:
         scanner = self.scanner
         start = scanner.position
+        self.folder.budget.step(_STEPS_OF_A_STATEMENT)
         if scanner.take(r"if\b"):
             self._conditional(start)
         elif scanner.take(r"switch\b"):
@@ -169,7 +186,7 @@ class Statements:
             self._jump = jump
         elif scanner.take(r"\["):
             follow_multiple_assignment(self.reader)
-        elif scanner.peek(rf"{NAME}(?:\.{NAME})*[ \t]*=") or self._assigns():
+        elif scanner.peek(_PLAIN_ASSIGNMENT) or self._assigns():
             follow_assignment(self.reader)
         else:
             self._command(start)
@@ -184,7 +201,8 @@ class Statements:
         scanner, variables = self.scanner, self.reader.variables
         word = scanner.take(NAME) or ""
         if word == "define_constants":
-            variables.update({name: scalar(number) for table in INDICES.values() for name, number in table.items()})
+            self.folder.budget.step(len(_CONSTANTS) / _VARIABLES_PER_STEP)
+            variables.update(_CONSTANTS)
         elif word in ("clear", "clearvars"):
             self._clear((scanner.take(r"(?:[\w \t]|-except\b)*") or "").split())
         elif word == "global":
@@ -199,11 +217,11 @@ class Statements:
         elif word in variables or _HARMLESS.fullmatch(word):
             scanner.position = start
             scanner.skip_statement()
-        elif _SOLVER.fullmatch(word):
+        elif _SOLVER.fullmatch(word) and not self._is_data_script(word):
             if self._loops:
                 raise scanner.error(f"this loop runs '{word}', and a case file is never executed")
             scanner.skip_statement()
-            self._record(start, Effect.SOLVES, not_an_assignment(scanner, start), dict(variables))
+            self._record(start, Effect.SOLVES, not_an_assignment(scanner, start))
         else:
             name = self._file_name(self.reader.arguments()) if word == "run" else word
             if (path := self.folder.find(f"{name.removesuffix('.m')}.m")) is None:
@@ -211,8 +229,17 @@ class Statements:
             self._run_script(path)
         require_end_of_statement(scanner)
 
+    def _is_data_script(self, name: str) -> bool:
+        """Whether a file beside this one only shares its name with a program, which would have no table to work on."""
+        if self.folder.find(f"{name}.m") is None:
+            return False
+        values = self.reader.variables.values()
+        self.folder.budget.step(len(values))
+        return all(isinstance(each, str) or (isinstance(each, Matrix) and each.values.size <= 1) for each in values)
+
     def _clear(self, names: list[str]) -> None:
         variables = self.reader.variables
+        self.folder.budget.step(len(names) + len(variables) / _VARIABLES_PER_STEP)
         split = names.index("-except") if "-except" in names else len(names)
         cleared, kept = names[:split], names[split + 1 :]
         for name in set(variables if cleared in ([], ["all"], ["variables"]) else cleared) - set(kept):
@@ -232,7 +259,7 @@ class Statements:
         """Follow the first branch of an `if` whose condition holds."""
         keyword, decided = "if", False
         while not keyword.startswith("end"):
-            live = not decided and (keyword == "else" or is_true(self.reader.expression()))
+            live = not decided and (keyword == "else" or is_true(self.reader.expression(), self.folder.budget))
             keyword = self._branch(start, live)
             decided = decided or live
 
@@ -240,9 +267,16 @@ class Statements:
         value, decided = _label(self.reader.expression()), False
         keyword = self._branch(start, live=False)
         while not keyword.startswith("end"):
-            live = not decided and (keyword == "otherwise" or value in _labels(self.reader.expression()))
+            live = not decided and (keyword == "otherwise" or value in self._case_labels())
             keyword = self._branch(start, live)
             decided = decided or live
+
+    def _case_labels(self) -> list[str | float]:
+        """The values that one `case` of a switch stands for."""
+        value = self.reader.expression()
+        cells = value if isinstance(value, list) else [[value]]
+        self.folder.budget.step(2 * sum(map(len, cells)))
+        return [_label(each) for row in cells for each in row]
 
     def _for_passes(self) -> Iterator[None]:
         """Set the loop's variable to each column of its values, and stop at the loop's body each time."""
@@ -254,7 +288,7 @@ class Statements:
         if is_bracketed:
             scanner.expect(r"\)", "')'")
         body = scanner.position
-        self.folder.budget.step(values.shape[1])
+        self.folder.count_loop_steps(values.shape[1])
         for column in values.T if values.size else ():
             self.reader.variables[name] = Matrix(column[:, None])
             yield
@@ -262,8 +296,8 @@ class Statements:
 
     def _while_passes(self) -> Iterator[None]:
         condition = self.scanner.position
-        while is_true(self.reader.expression()):
-            self.folder.budget.step()
+        while is_true(self.reader.expression(), self.folder.budget):
+            self.folder.count_loop_steps()
             yield
             self.scanner.position = condition
 
@@ -314,7 +348,7 @@ class Statements:
         for name, start in self._globals.items():
             if name in variables:
                 cause = f"this function changes the global variable '{name}', and a case file is never executed"
-                self._record(start, Effect.ANYTHING, self.scanner.error(cause, start), variables)
+                self._record(start, Effect.ANYTHING, self.scanner.error(cause, start))
         return [
             variables.get(name, Unknown(InputError(f"{self.scanner.origin}: '{name}' gets no value from this call.")))
             for name in self.outputs or []
@@ -325,7 +359,7 @@ class Statements:
         blocks.to_next_statement(callee.scanner)
         if callee.scanner.peek(r"function\b"):
             raise self.scanner.error(f"the function in {path.name} is called without a result, and is never executed")
-        callee.reader.variables, callee.reader.used = self.reader.variables, self.reader.used
+        callee.reader.share_variables(self.reader)
         callee.run()
 
     def _file_name(self, arguments: list[Any]) -> str:
@@ -340,7 +374,7 @@ class Statements:
         return path
 
     def _saved_variables(self, path: Path) -> dict[str, Any]:
-        self.folder.count_call(len(read_bytes(path)), self._call_depth, self.scanner.origin)
+        self.folder.count_call(0, self._call_depth, self.scanner.origin)
         return self.folder.saved_variables(path)
 
     def _load(self, arguments: list[Any]) -> list[Any]:
@@ -375,8 +409,3 @@ class Statements:
 
 def _label(value: Any) -> str | float:
     return value if isinstance(value, str) else number_of(value)
-
-
-def _labels(value: Any) -> list[str | float]:
-    """The values that one `case` of a switch stands for."""
-    return [_label(each) for row in value for each in row] if isinstance(value, list) else [_label(value)]

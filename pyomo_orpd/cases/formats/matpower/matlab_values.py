@@ -1,4 +1,4 @@
-"""The values of a MATLAB file, and the limits on computing them."""
+"""The values of a MATLAB file."""
 
 import math
 from dataclasses import dataclass
@@ -6,15 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.work_budget import Budget
 from pyomo_orpd.errors import InputError
 
 MAX_DEPTH = 32
-MAX_ELEMENTS = 50_000_000
-"""How many numbers a file may compute, together with the files that it uses."""
-MAX_STEPS = 100_000
-"""How many passes and statements their loops may take."""
-COPIES_PER_COMPUTATION = 200
-"""Copying is quick, so this many copied numbers count as one computed number."""
 
 Line = tuple[str, int]
 """A file, and the number of a line in it."""
@@ -48,40 +43,21 @@ class Unknown:
     """How many statements were skipped before that one."""
 
 
-class Budget:
-    """Counts work, so that no file can take all the time or memory."""
-
-    def __init__(self) -> None:
-        self._elements, self._steps = 0.0, 0
-        self.is_spent = False
-        """Whether nothing more can be computed. Too many steps only end the loops."""
-
-    def spend(self, elements: float) -> None:
-        self._elements += max(elements, 0)
-        if math.isnan(self._elements) or self._elements > MAX_ELEMENTS:
-            self.is_spent = True
-            raise ValueFault(f"the file computes more than the limit of {MAX_ELEMENTS:,} numbers")
-
-    def step(self, count: int = 1) -> None:
-        self._steps += count
-        if self._steps > MAX_STEPS:
-            raise ValueFault(f"the loops take more than the limit of {MAX_STEPS:,} steps")
-
-
 def scalar(value: float) -> Matrix:
-    return Matrix(np.full((1, 1), float(value)))
+    return Matrix(np.array(value, float, ndmin=2))
 
 
 def matrix_of(values: Any) -> Matrix:
     """The result of a numpy function, which is logical if that gave booleans."""
     array = np.atleast_2d(values)
-    return Matrix(array.astype(float), is_logical=array.dtype == bool)
+    return Matrix(array.astype(float, copy=False), is_logical=array.dtype == bool)
 
 
 def array_of(value: Any) -> np.ndarray:
     """The array of a value that must be a matrix."""
     if not isinstance(value, Matrix):
-        raise ValueFault(f"expected numbers, but found {repr(value) if isinstance(value, str) else 'a struct or cell'}")
+        found = repr(value[:40]) if isinstance(value, str) else "a struct or cell"
+        raise ValueFault(f"expected numbers, but found {found}")
     return value.values
 
 
@@ -93,9 +69,11 @@ def number_of(value: Any) -> float:
     return float(values[0, 0])
 
 
-def is_true(value: Any) -> bool:
+def is_true(value: Any, budget: Budget) -> bool:
     """Whether a condition holds: it has entries, and none of them is zero."""
     values = array_of(value)
+    budget.step(5)
+    budget.compute(values.size)
     if np.isnan(values).any():
         raise ValueFault("NaN is neither true nor false")
     return bool(values.size and values.all())

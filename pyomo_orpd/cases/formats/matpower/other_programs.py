@@ -23,7 +23,7 @@ _KINDS = (
         "a program that reads its data from another file",
         "Give that file's columns headings, save it as .xlsx or .csv, and name it instead",
     ),
-    (r"^\s*(?:#import|@interface|@implementation)\b", "Objective-C, and not MATLAB", "Name a case file instead"),
+    (r"^[ \t]*(?:#import|@interface|@implementation)\b", "Objective-C, and not MATLAB", "Name a case file instead"),
     (r"\b(?:rand[in]?|fmincon|quadprog|particleswarm|ga)\s*\(", "an optimisation algorithm", _NAME_THE_DATA),
     (r"(?i)\b(?:y_?bus|jacobian|runo?pf|lfnewton)", "a power flow program, or a part of one", _NAME_THE_DATA),
 )

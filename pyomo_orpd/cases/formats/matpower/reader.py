@@ -1,13 +1,13 @@
 """MATLAB's .m and .mat files: MATPOWER cases, Saadat's tables, and matrices of generating units."""
 
-import itertools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pyomo_orpd.cases.formats.disk import read_text
+from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.matpower.columns import COLUMNS
 from pyomo_orpd.cases.formats.matpower.mat_files import mat_variables
 from pyomo_orpd.cases.formats.matpower.matlab_folder import Effect, Folder
@@ -15,13 +15,16 @@ from pyomo_orpd.cases.formats.matpower.matlab_statements import Statements
 from pyomo_orpd.cases.formats.matpower.matlab_values import MAX_DEPTH, Matrix, Unknown, Unreadable
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.matpower.other_programs import no_case
-from pyomo_orpd.cases.formats.saadat.find_tables import read_saadat
+from pyomo_orpd.cases.formats.saadat.find_tables import read_saadat, require_no_lost_tables
 from pyomo_orpd.cases.formats.tables.unit_matrix import system_from_variables
+from pyomo_orpd.cases.formats.work_budget import MAX_HELD, Budget, OverLimit, require_tables_in_proportion
 from pyomo_orpd.cases.network import Network
 from pyomo_orpd.cases.units import System
 from pyomo_orpd.errors import InputError, listing
 
-_MOST_VALUES = 2_000_000
+# What it counts in the budget to take a value into the case, which keeps a copy of it.
+_STEPS_OF_A_VISIT = 5
+_COST_OF_A_KEPT_NUMBER = 10
 _TABLES = ("version", "baseMVA", *COLUMNS, "areas", "gencost", "dcline", "dclinecost")
 _LABELS = ("bus_name", "gentype", "genfuel")
 
@@ -34,8 +37,8 @@ def read_m(path: Path, columns: Sequence[str] | None = None) -> Network | System
         variables = script.run()
     except Unreadable:
         # An optimiser may pass a limit long after its units were given.
-        before = folder.skipped[0].variables if folder.skipped else {}
-        if _holds_matpower(before) or (system := _system(before, folder, path, columns)) is None:
+        before = folder.before_first_skip or {}
+        if _holds_matpower(before) or (system := _system(before, script, path, columns)) is None:
             raise
         return system
     results = _results(script)
@@ -45,9 +48,10 @@ def read_m(path: Path, columns: Sequence[str] | None = None) -> Network | System
         network = _matpower_network(results, script, path)
     if network is not None:
         return replace(network, files=tuple(folder.opened))
-    for known in (*(each.variables for each in folder.skipped[:1]), variables):
-        if system := _system(known, folder, path, columns):
+    for known in (folder.before_first_skip or {}, variables):
+        if system := _system(known, script, path, columns):
             return system
+    require_no_lost_tables(script)
     raise _refusal(script, results, path)
 
 
@@ -77,13 +81,23 @@ def _refusal(script: Statements, results: dict[str, Any], path: Path) -> InputEr
     return no_case(script.scanner.text, path, faults[0] if faults else None)
 
 
-def _system(variables: dict[str, Any], folder: Folder, path: Path, columns: Sequence[str] | None) -> System | None:
+def _system(variables: dict[str, Any], script: Statements, path: Path, columns: Sequence[str] | None) -> System | None:
+    folder = script.folder
     arrays = {name: value.values for name, value in variables.items() if isinstance(value, Matrix)}
     arrays.pop("nargin", None)
+    if sum(array.size for array in arrays.values()) > MAX_HELD:
+        raise InputError(f"{path}: it holds no network, and its matrices are beyond the limit of {MAX_HELD:,} numbers.")
     if (system := system_from_variables(arrays, path, columns)) is None:
         return None
     if skipped := folder.describe(path, *Effect):
         warnings.warn(f"{path}: only its data are read. The program is not followed: {skipped}.", stacklevel=2)
+    known = [name for name, value in script.reader.variables.items() if isinstance(value, Matrix)]
+    if later := [name for name in known if name in script.reader.given and name not in variables]:
+        warnings.warn(
+            f"{path}: nothing is read from the variables {listing(later, 30)}, because they follow a skipped "
+            "statement. To use them, move them above it.",
+            stacklevel=2,
+        )
     return replace(system, files=(*system.files, *folder.opened))
 
 
@@ -103,20 +117,24 @@ def _matpower_network(variables: dict[str, Any], script: Statements, path: Path)
     if case is variables:  # a script's constants, and what served to compute its tables, are no fields of the case
         lost += [name for name, value in case.items() if name not in _TABLES and _is_helper(name, value, script)]
     case = {name: value for name, value in case.items() if name not in lost}
-    if unused := _unused_tables(script, case):
-        notes.append(f"nothing is read from the {'matrix' if len(unused) == 1 else 'matrices'} {listing(unused, 30)}")
+    notes += _unused_tables(script, case)
     if statements := folder.describe(path, *Effect):
         notes.append(f"these statements are skipped, and the case does not depend on them: {statements}")
 
     def locate(table: str, row: int) -> str:
-        lines = getattr(case[table], "lines", None)
+        lines = getattr(case.get(table), "lines", None)
         return (
             f"{lines[row - 1][0]}, line {lines[row - 1][1]}, {table} row {row}"
-            if lines
+            if lines and row <= len(lines)
             else f"{path}, {table} row {row}"
         )
 
-    network = network_from_matrices(_plain(case, path, itertools.count(1)), path.stem, str(path), locate)
+    try:
+        plain = _plain(case, folder.budget)
+    except OverLimit:
+        raise InputError(f"{path}: its structs and cells are nested or repeated beyond the limit.") from None
+    require_tables_in_proportion(plain, folder.budget.bytes_read, str(path))
+    network = network_from_matrices(plain, path.stem, str(path), locate)
     return replace(network, notes=(*network.notes, *notes))
 
 
@@ -125,14 +143,13 @@ def _is_helper(name: str, value: Any, script: Statements) -> bool:
 
 
 def _unused_tables(script: Statements, case: dict[str, Any]) -> list[str]:
-    """The matrices that a file writes out, and that neither a statement nor the case takes up."""
-    in_case = set(map(id, case.values()))
-    return [
-        name
-        for name, value in script.reader.variables.items()
-        if isinstance(value, Matrix) and value.lines and value.values.size > 1
-        if name not in script.reader.used and id(value) not in in_case
-    ]
+    """Notes on the matrices that a file writes out, and that neither a statement nor the case takes up."""
+    ledger, in_case = Ledger(), set(map(id, case.values()))
+    for name, value in script.reader.variables.items():
+        if isinstance(value, Matrix) and value.lines and value.values.size > 1 and id(value) not in in_case:
+            ledger.offer("variable", [name])
+    ledger.use("variable", *script.reader.used)
+    return ledger.notes()
 
 
 def _with_advice(error: InputError) -> InputError:
@@ -159,25 +176,31 @@ def _is_case(value: Any) -> bool:
     return isinstance(value, dict) and ("bus" in value or "baseMVA" in value)
 
 
-def _plain(value: Any, path: Path, visits: Iterator[int], depth: int = 0) -> Any:
-    """A value with arrays in place of its matrices. Structs that hold each other many times over are refused."""
-    if depth > MAX_DEPTH or next(visits) > _MOST_VALUES:
-        raise InputError(f"{path}: its structs and cells are nested or repeated beyond the limit.")
+def _plain(value: Any, budget: Budget, depth: int = 0) -> Any:
+    """A value with arrays in place of its matrices. A struct may hold another many times, so each visit is paid for."""
+    budget.step(_STEPS_OF_A_VISIT)
+    if depth > MAX_DEPTH:
+        raise OverLimit
     if isinstance(value, Unknown):
         raise _with_advice(value.error)
     if isinstance(value, dict):
-        return {name: _plain(member, path, visits, depth + 1) for name, member in value.items()}
+        return {name: _plain(member, budget, depth + 1) for name, member in value.items()}
     if isinstance(value, list):
-        return [_plain(member, path, visits, depth + 1) for member in value]
-    return value.values if isinstance(value, Matrix) else value
+        return [_plain(member, budget, depth + 1) for member in value]
+    if isinstance(value, Matrix):
+        budget.compute(_COST_OF_A_KEPT_NUMBER * value.values.size)
+        return value.values
+    return value
 
 
 def read_mat(path: Path) -> Network:
     """The network of a .mat file."""
-    variables = {name: value for name, value in mat_variables(path).items() if not name.startswith("__")}
+    budget, ledger = Budget(), Ledger()
+    variables = mat_variables(path, budget)
     if (case := _the_case(variables, path)) is variables:
-        return network_from_matrices({"version": "1"} | variables, path.stem, str(path))
+        case = {"version": "1"} | variables
+    else:
+        ledger.offer("variable", [name for name, value in variables.items() if value is not case])
+    require_tables_in_proportion(case, budget.bytes_read, str(path))
     network = network_from_matrices(case, path.stem, str(path))
-    if others := [name for name, value in variables.items() if value is not case]:
-        return replace(network, notes=(*network.notes, f"nothing is read from the variables {listing(others, 30)}"))
-    return network
+    return replace(network, notes=(*network.notes, *ledger.notes()))

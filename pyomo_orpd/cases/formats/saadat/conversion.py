@@ -16,13 +16,27 @@ from pyomo_orpd.errors import InputError, listing
 _SLACK, _GENERATOR = 1, 2
 # A whole system's load below this share of the base may have been typed in per unit.
 _SMALL_LOAD = 0.1
-_SWAP = "busdata(:, 5:8) = busdata(:, [7 8 5 6]);"
+_SWAP = "{0}(:, 5:8) = {0}(:, [7 8 5 6]);"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Where a table is, so that advice can give a line that changes it."""
+
+    name: str
+    file: Path
+
+    def line(self, statement: str) -> str:
+        """The words for a statement to add, in which {0} stands for the table."""
+        return f"add the line '{statement.format(self.name)}' after the table in {self.file.name}"
 
 
 @dataclass(frozen=True)
 class Tables:
     bus: Matrix
     line: Matrix
+    bus_variable: Variable
+    line_variable: Variable
     base_mva: np.ndarray | None
     cost: Matrix | None = None
     """A row for each generator: the constant, linear and quadratic coefficient."""
@@ -52,7 +66,7 @@ Columns = dict[str, np.ndarray]
 
 def network_from_tables(tables: Tables, path: Path) -> Network:
     _require_numbers(tables, path)
-    layout = _layout(tables.bus, path)
+    layout = _layout(tables.bus, tables.bus_variable, path)
     bus = dict(zip(layout.fields.split(), _widened(tables.bus.values, 11).T, strict=True))
     bus["vm"] = np.where(bus["vm"] > 0, bus["vm"], 1.0)
     has_unit = bus["code"] != layout.load_code
@@ -74,7 +88,7 @@ def network_from_tables(tables: Tables, path: Path) -> Network:
     notes = [
         *_assumptions(tables, layout, bus["number"][has_unit & is_unlimited]),
         *_conventions(tables, bus, has_unit),
-        *_doubts(bus, has_unit, network.base_mva),
+        *_doubts(bus, has_unit, network.base_mva, tables.bus_variable),
         *cost_notes,
     ]
     return replace(network, notes=(*network.notes, *notes))
@@ -91,16 +105,30 @@ def _require_numbers(tables: Tables, path: Path) -> None:
     for name, table in (("busdata", tables.bus), ("linedata", tables.line)):
         if not table.values.size:
             raise InputError(f"{path}: {name} is empty.")
-        for row, column in np.argwhere(np.isnan(table.values)).tolist():
+        for row, column in np.argwhere(np.isnan(table.values))[:1].tolist():
             raise InputError(f"{_place(table, name, row + 1, path)}: column {column + 1} is NaN, but must be a number.")
     if (width := tables.line.values.shape[1]) not in (5, 6):
         raise InputError(
             f"{_place(tables.line, 'linedata', 1, path)}: it has {width} columns, but needs from bus, to bus, R, X, "
-            "half of B, and optionally the ratio. Pick them with a line such as 'linedata = linedata(:, 2:7);'."
+            f"half of B, and optionally the ratio.{_advice_on_line_columns(tables)}"
         )
 
 
-def _layout(table: Matrix, path: Path) -> _Layout:
+def _advice_on_line_columns(tables: Tables) -> str:
+    values, variable = tables.line.values, tables.line_variable
+    if (width := values.shape[1]) < 3:
+        return ""
+    if width == 3:
+        return f" If they are the buses and X, {variable.line('{0}(:, 3:5) = {0}(:, 3) * [0 1 0];')}."
+    if width == 4:
+        return f" If they are the buses, R and X, {variable.line('{0}(:, 5) = 0;')}."
+    # A first column that numbers the rows pushes the to bus into the third, where R would be.
+    first = 2 if np.isin(values[:, 1:3], tables.bus.values[:, 0]).all() else 1
+    statement = f"{{0}} = {{0}}(:, {first}:{first + 5});"
+    return f" If these are columns {first} to {first + 5}, {variable.line(statement)}."
+
+
+def _layout(table: Matrix, variable: Variable, path: Path) -> _Layout:
     """The order of the columns, which the code of the load buses and the number of columns must agree on."""
     width, first = table.values.shape[1], _place(table, "busdata", 1, path)
     known = f"In {_SAADAT.name} they are: {_SAADAT.headings}. In {_BUSDATAS.name}: {_BUSDATAS.headings}."
@@ -119,8 +147,8 @@ def _layout(table: Matrix, path: Path) -> _Layout:
     if is_busdatas and width == 11:
         raise InputError(
             f"{first}: it has Saadat's 11 columns, but the code 3 for a load bus, so columns 5 and 6 may be the load "
-            "or the generation. If they are the load, add the line 'busdata(busdata(:, 2) == 3, 2) = 0;'. If they "
-            f"are the generation, also add '{_SWAP}'."
+            f"or the generation. If they are the load, {variable.line('{0}({0}(:, 2) == 3, 2) = 0;')}. If they "
+            f"are the generation, also add '{_SWAP.format(variable.name)}'."
         )
     return layout
 
@@ -209,11 +237,11 @@ def _conventions(tables: Tables, bus: Columns, has_unit: np.ndarray) -> Iterator
         )
 
 
-def _doubts(bus: Columns, has_unit: np.ndarray, base: float) -> Iterator[str]:
+def _doubts(bus: Columns, has_unit: np.ndarray, base: float, variable: Variable) -> Iterator[str]:
     if np.count_nonzero(bus["pg"][~has_unit] > 0) > np.count_nonzero(bus["pd"][~has_unit] > 0):
-        yield f"more load buses generate than consume. If load and generation are swapped, add the line '{_SWAP}'"
+        yield f"more load buses generate than consume. If load and generation are swapped, {variable.line(_SWAP)}"
     if 0 < (load := bus["pd"].sum()) < _SMALL_LOAD * base:
         yield (
             f"the whole load is only {load:g} MW on a base of {base:g} MVA. If the powers are in per unit, "
-            f"add the line 'busdata(:, 5:end) = {base:g} * busdata(:, 5:end);'"
+            + variable.line(f"{{0}}(:, 5:end) = {base:g} * {{0}}(:, 5:end);")
         )
