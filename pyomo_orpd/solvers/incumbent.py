@@ -49,6 +49,8 @@ class Incumbent:
             if merit.is_unsolved or (merit.excess and not self._judge.has_power_flow):
                 for solved in self._solved.of(values):
                     self._keep_if_best(solved)
+        if self.merit.excess and self._latest is not None:  # rounding often breaks a limit only slightly
+            self._keep_if_best(self._solved.within_limits(self.values))
 
     def _keep_if_best(self, values: Floats) -> Merit:
         if not self._judge.has_fractions(values):  # beside a big-M, even a tiny fraction could hide a violation

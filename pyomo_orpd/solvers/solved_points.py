@@ -15,6 +15,8 @@ from pyomo_orpd.solvers.merit import Judge
 
 # With more operations than this, reducing a model can take longer than Ipopt's whole solve.
 _LARGEST_TO_REDUCE = 50_000
+# A correction works on dense matrices, and comes after the deadline.
+_LARGEST_TO_CORRECT = 20_000
 
 
 class SolvedPoints:
@@ -29,7 +31,16 @@ class SolvedPoints:
         start = self._problem.current()
         if self._judge.merit(start).is_feasible:
             return [start]
-        return [self._problem.start(), *self.of(start)]
+        points = [self._problem.start(), *self.of(start)]
+        is_unset = np.array([each.value is None for each in self._problem.variables], bool)
+        if is_unset.any() and not is_unset.all():  # the user's values are then the controls, whatever is inferred
+            points.append(Completion(self._problem, is_unset).states_for(start))
+        return points
+
+    def within_limits(self, values: Floats) -> Floats:
+        """A small network's power flow, with its controls moved a little if that meets all limits."""
+        is_quick = self._completions and self._problem.size <= _LARGEST_TO_CORRECT
+        return self._completions[0](values).values if is_quick else values
 
     def of(self, values: Floats) -> Iterator[Floats]:
         """Points with the nearest allowed controls. Their states stay unsolved if the equalities have no solution."""

@@ -102,8 +102,9 @@ class LocalSolver:
         x = np.clip(x, lower, upper)
         held = ~smooth.used | (lower == upper)
         constant_rows = smooth.incidence @ ~held == 0
-        start = measure(smooth, x, lower, upper, self.halted or Stop.LOCAL_OPTIMUM)
-        if self.halted:
+        halted = self.halted
+        start = measure(smooth, x, lower, upper, halted or Stop.LOCAL_OPTIMUM)
+        if halted:
             return start
         if held.all():
             self.offer(start.x)
