@@ -40,12 +40,12 @@ def grid(slack=(0, 300), load=150):
     return {"version": "2", "baseMVA": 100.0} | {name: np.array(rows, float) for name, rows in tables.items()}
 
 
-def net_with_sgens(bus, p_mw=0.0, count=2):
+def net_with_sgens(bus, p_mw=0.0, count=2, gen_mvar=60):
     """Cheap static generators of 30 MVA at a bus: 0 is the slack, 1 holds its voltage, and 2 has the load."""
     net = pp.create_empty_network()
     pp.create_buses(net, 3, 110, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_poly_cost(net, pp.create_ext_grid(net, 0, min_q_mvar=-60, max_q_mvar=40), "ext_grid", 30)
-    holder = pp.create_gen(net, 1, 0, min_p_mw=0, max_p_mw=1, min_q_mvar=-5, max_q_mvar=5, controllable=True)
+    holder = pp.create_gen(net, 1, 0, min_p_mw=0, max_p_mw=1, min_q_mvar=-gen_mvar, max_q_mvar=gen_mvar)
     pp.create_poly_cost(net, holder, "gen", 50)
     for ends in ((0, 1), (1, 2), (0, 2)):
         pp.create_line(net, *ends, 10, "149-AL1/24-ST1A 110.0")
@@ -129,7 +129,8 @@ def test_no_setting_can_pass_its_limit_in_any_state(build, states):
                     start = variable.value
                     variable.set_value((most + 0.01) / decisions[name].scale, skip_validation=True)
                     assert variable.value > variable.ub, variable.name
-                    assert any(each.parts[0] is variable and each.limit.is_broken for each in device.limits())
+                    readings = (reading for each in point.devices for reading in each.limits())
+                    assert any(each.parts[0] is variable and each.limit.is_broken for each in readings)
                     variable.set_value(start, skip_validation=True)
     assert tried >= 11 * len(network.points)
 
@@ -312,7 +313,7 @@ def test_static_generators_keep_their_circles_after_an_outage(bus, corrective):
 
 
 def test_screening_leaves_the_reactive_power_after_an_outage_to_the_generator_that_holds_the_voltage():
-    model = orpd.build_opf(net_with_sgens(1))
+    model = orpd.build_opf(net_with_sgens(1, gen_mvar=5))
     solve(model, "ipopt")
     study = orpd.study(model.orpd_case, outages=True)
     whole = orpd.build_opf(study)
