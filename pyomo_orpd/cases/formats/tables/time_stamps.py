@@ -128,6 +128,7 @@ def time_axis(sheet: Sheet) -> TimeAxis | None:
 
 def hours_apart(sheet: Sheet, axis: TimeAxis) -> float | None:
     """The usual hours from row to row. It warns of the first row that breaks this rhythm."""
+    sheet.use_columns(axis.column)
     timed = [(row, time) for row, time in zip(sheet.rows, axis.times, strict=True) if time]
     found = steps([time for _, time in timed])
     counts = Counter(step for step in found if step > 0)

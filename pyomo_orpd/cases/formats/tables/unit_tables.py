@@ -4,6 +4,8 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,7 @@ from pyomo_orpd.cases.formats.tables.layout import arranged, by_fields, item_gri
 from pyomo_orpd.cases.formats.tables.loss_table import by_names, loss_sheet, read_bare_losses, read_named_losses
 from pyomo_orpd.cases.formats.tables.problems import Problems
 from pyomo_orpd.cases.formats.tables.sheets import Sheet, agree_on_decimals, key, unescaped
+from pyomo_orpd.cases.formats.tables.status import rows_out_of_service
 from pyomo_orpd.cases.units import Losses, System, Unit
 from pyomo_orpd.errors import InputError, listing
 
@@ -91,6 +94,8 @@ def _read_tables(path: Path, items: Mapping[str, Item], columns: Sequence[str] |
             losses = _read_losses(items["losses"], units, sheets)
     name = path.resolve().name if path.is_dir() else path.stem
     system = System(name, tuple(units.values()), demand, losses, about.get("source", ""))
+    if "units" in sheets and not problems.found:
+        system = _in_service(system, sheets["units"])
     if "emission_cap" in about:
         with problems.noted():
             system = with_emission_cap(system, about["emission_cap"])
@@ -103,6 +108,22 @@ def _read_tables(path: Path, items: Mapping[str, Item], columns: Sequence[str] |
     problems.raise_any()
     _require_same_start([sheets[table] for table in _BY_HOUR if table in sheets])
     return system
+
+
+def _in_service(system: System, sheet: Sheet) -> System:
+    """The system without the units that its table switches off."""
+    if not (off := {row.line for row in rows_out_of_service(sheet)}):
+        return system
+    is_on = [row.line not in off for row in sheet.rows]
+    if not any(is_on):
+        raise sheet.error(sheet.header, "every unit is out of service")
+    names = [unit.name for unit, on in zip(system.units, is_on, strict=True) if not on]
+    warnings.warn(f"{sheet.place}: {listing(names)} is out of service, and is left out.", stacklevel=2)
+    losses = system.losses
+    if losses is not None:
+        b = tuple(tuple(compress(row, is_on)) for row in compress(losses.b, is_on))
+        losses = Losses(b, tuple(compress(losses.b0, is_on)), losses.b00)
+    return dataclasses.replace(system, units=tuple(compress(system.units, is_on)), losses=losses)
 
 
 def _open_sheets(items: Mapping[str, Item], problems: Problems) -> dict[str, Sheet]:
@@ -188,23 +209,32 @@ def read_units(
     columns = _unit_columns(sheet, confirmed, bool(with_fuels))
     units: dict[str, Unit] = {}
     zeros: dict[str, Any] = dict.fromkeys(REQUIRED[1:], 0.0)
+    off = {row.line for row in rows_out_of_service(sheet)}
     for number, row in enumerate(sheet.rows, 1):
         with problems.noted():
             name = new_name(sheet, row, columns["unit"], units) if "unit" in columns else f"G{number}"
             if "unit" not in columns and any(map(is_total, row.cells)):
                 raise sheet.error(row, "this looks like a sum of the units. Remove the row")
             units[name_key(name)] = Unit(name, **zeros)
-            has_fuels = name_key(name) in with_fuels
-            if not has_fuels and "cost_lin" not in columns:
-                raise sheet.error(row, f"'{name}' has no fuels, so it needs the columns {listing(COSTS)}")
-            numbers = _unit_numbers(sheet, row, columns, _RANGE if has_fuels else REQUIRED)
-            if has_fuels and any(numbers.get(field) for field in (*COSTS, "valve_amp")):
-                remark = f"the cost of '{name}' in this row is not used, as its fuels replace it"
-                warnings.warn(str(sheet.error(row, remark)), stacklevel=2)
-            units[name_key(name)] = Unit(name, **zeros | numbers)
+            # The data of a unit that is out of service never block a case.
+            with suppress(InputError) if row.line in off else problems.noted():
+                units[name_key(name)] = Unit(name, **zeros | _own_data(sheet, row, columns, name, with_fuels))
     if not sheet.rows:
         raise sheet.error(sheet.header, "no unit follows the headings")
     return units
+
+
+def _own_data(
+    sheet: Sheet, row: Row, columns: dict[str, int], name: str, with_fuels: Collection[str]
+) -> dict[str, Any]:
+    has_fuels = name_key(name) in with_fuels
+    if not has_fuels and "cost_lin" not in columns:
+        raise sheet.error(row, f"'{name}' has no fuels, so it needs the columns {listing(COSTS)}")
+    numbers = _unit_numbers(sheet, row, columns, _RANGE if has_fuels else REQUIRED)
+    if has_fuels and any(numbers.get(field) for field in (*COSTS, "valve_amp")):
+        remark = f"the cost of '{name}' in this row is not used, as its fuels replace it"
+        warnings.warn(str(sheet.error(row, remark)), stacklevel=2)
+    return numbers
 
 
 def _unit_columns(sheet: Sheet, confirmed: Sequence[str] | None, has_fuels: bool) -> dict[str, int]:
