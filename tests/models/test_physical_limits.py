@@ -335,3 +335,11 @@ def test_a_load_factor_leaves_a_static_generator_less_reactive_power_and_stops_i
     assert model.state["period 3"].pd[2].value * model.orpd_case.network.base_mva == pytest.approx(140 - 30)
     rated = orpd.build_orpd(orpd.study(net_with_sgens(2, 20, count=1), devices={"inverter": {2: {"mva": 25}}}))
     assert rated.inverter[2].bounds == pytest.approx((-15, 15))
+
+
+@pytest.mark.parametrize("build", [orpd.build_orpd, orpd.build_opf])
+def test_a_factor_that_takes_a_fixed_static_generator_beyond_its_rating_is_named(build):
+    net = net_with_sgens(2, 20)
+    net.sgen["controllable"], net.sgen["sn_mva"] = False, [30.0, 22.0]
+    with pytest.warns(UserWarning, match="scales sgen 1, and takes it beyond"):
+        build(orpd.study(net, periods={"load": [0.5, 1.2]}))

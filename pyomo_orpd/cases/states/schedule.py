@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from pyomo_orpd.cases.formats.pandapower.source import NetSource
+from pyomo_orpd.cases.formats.pandapower.units import overdriven_sgens
 from pyomo_orpd.cases.network import Generator, Network, Role
 from pyomo_orpd.cases.opf.uncertain_plant import UncertainPlant
 from pyomo_orpd.cases.ratings import active_range, is_plant, reactive_range
@@ -38,9 +40,21 @@ def schedule_remarks(study: Study) -> Iterator[str]:
         )
     if lifted:
         yield f"a factor above 1 lets {listing(map(describe, sorted(lifted)))} give more than its PMAX in the case"
+    if profiles and isinstance(source := study.network.source, NetSource):
+        factors = {bus: _largest_factor(profiles, bus) for bus in (study.as_given or study).network.generating_loads}
+        if indices := overdriven_sgens(source, factors):
+            yield f"a factor on the load also scales sgen {listing(indices)}, and takes it beyond its sn_mva"
     named = {bus for levels in profiles for bus in levels[0].output_factors}
     if not study.is_opf and (idle := sorted(bus for bus in named if not _has_schedule(study, bus))):
         yield f"bus {listing(idle)} has no scheduled output in reactive power dispatch, so its factors are not used"
+
+
+def _largest_factor(profiles: Sequence[Sequence[LoadLevel]], bus: int) -> float:
+    """On the load of a bus. A load that is given in MW has none."""
+    return math.prod(
+        max(1.0 if bus in level.loads_mw else level.load_factors.get(bus, level.factor) for level in levels)
+        for levels in profiles
+    )
 
 
 def _has_schedule(study: Study, bus: int) -> bool:

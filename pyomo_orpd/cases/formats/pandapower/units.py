@@ -1,16 +1,17 @@
 """The elements of a net that generate or may be dispatched, and its DC lines."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from pyomo_orpd.cases.formats.pandapower.conversion import Conversion
 from pyomo_orpd.cases.formats.pandapower.options import user_options
-from pyomo_orpd.cases.formats.pandapower.tables import flags, numbers
+from pyomo_orpd.cases.formats.pandapower.source import NetSource
+from pyomo_orpd.cases.formats.pandapower.tables import flags, in_service, numbers
 from pyomo_orpd.cases.network import DcLine, Generator, Role
 from pyomo_orpd.cases.ratings import exceeds_rating
-from pyomo_orpd.errors import listing
+from pyomo_orpd.errors import InputError, listing
 
 SIGNS = {"gen": 1, "sgen": 1, "load": -1, "storage": -1}
 """The factor from each table's power to an output."""
@@ -115,12 +116,25 @@ def rating_notes(conversion: Conversion, is_opf: bool) -> Iterator[str]:
         yield f"{listing(drained)} is empty, but may discharge: as in runopp, its energy is not limited"
 
 
+def overdriven_sgens(source: NetSource, factors: Mapping[int, float]) -> list[int]:
+    """The sgens that are only a part of a bus's load, and that a factor on that load takes beyond their sn_mva."""
+    rows = in_service(source.net, "sgen")
+    rows = rows[~flags(rows, "controllable")]
+    powers = (numbers(rows, "p_mw") ** 2 + numbers(rows, "q_mvar") ** 2) ** 0.5 * numbers(rows, "scaling")
+    return [
+        int(index)
+        for index, bus, mva, rating in zip(rows.index, rows["bus"], powers, numbers(rows, "sn_mva"), strict=True)
+        if bus in source.bus_numbers and 0 < mva <= rating < factors.get(source.bus_numbers[bus], 1.0) * mva
+    ]
+
+
 def read_dc_lines(conversion: Conversion) -> dict[int, DcLine]:
     """As in `runopp`, loss_percent is a share of what arrives, and the sign of p_mw sets the direction."""
     rows, buses, lines = conversion.net.dcline, conversion.bus_numbers, {}
     for row, most in zip(rows.itertuples(), numbers(rows, "max_p_mw", math.inf), strict=True):
         if row.from_bus in buses and row.to_bus in buses:
-            factor = 1 + row.loss_percent / 100
+            if (factor := 1 + row.loss_percent / 100) == 0:
+                raise InputError(f"{conversion.origin}, dcline {row.Index}: loss_percent cannot be -100.")
             flows = (row.loss_mw, most) if row.p_mw > 0 else (max(-most, row.loss_mw - factor * most), 0.0)
             ends = buses[row.from_bus], buses[row.to_bus]
             lines[int(row.Index)] = DcLine(*ends, float(row.p_mw), flows, row.loss_mw / factor, 1 - 1 / factor)
