@@ -285,6 +285,7 @@ def test_hidden_sheets_are_named_and_lock_files_are_not(folder, tmp_path):
         ({"units": "pmax,price" + "," * 19_000 + "x\n" + "1,2\n" * 300}, "over 5,000,000 cells"),
         ({"units": "pmax,price\n" + "," * 6_000_000}, "over 5,000,000 cells"),
         ({"units": f"pmax,price\n{'1' * 100_000}x,2\n"}, r"'1{40}\.\.\.' is not a number"),
+        ({"units": UNITS, "demand": "1\n" * 260_000}, "over 250,000 rows"),
         ({"units": UNITS, "losses": "0,0\n" * 500}, "has 500 rows, but there are 2 units"),
         ({"units": UNITS, "demand": "demand\n1\n" + "x\n" * 5000}, "at least 1,?001 problems"),
     ],

@@ -10,7 +10,7 @@ from typing import Any, Final, TypedDict
 from pyomo_orpd.cases.formats.disk import read_json
 from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.tables.columns import find_columns, name_key
-from pyomo_orpd.cases.formats.tables.grids import Row
+from pyomo_orpd.cases.formats.tables.grids import MAX_CELLS, Row
 from pyomo_orpd.cases.formats.tables.inventory import WORKBOOK_SUFFIXES, Item, offered_items
 from pyomo_orpd.cases.formats.tables.sheets import Sheet, item_sheet, unescaped
 from pyomo_orpd.cases.formats.workbooks import Rows
@@ -126,7 +126,7 @@ def read_schedule(path: Path, system: System) -> Any:
 def values_sheet(path: Path, required: list[str], optional: Collection[str]) -> Iterator[tuple[Sheet, dict[str, int]]]:
     """A table of controls and its columns. At the end, it warns of whatever has not been read."""
     ledger = Ledger(str(path))
-    sheet = item_sheet(_controls_item(path, required, ledger), required)
+    sheet = item_sheet(_controls_item(path, required, ledger), required, most_rows=MAX_CELLS)
     columns = find_columns(sheet, [*required, *optional, "format"], required)
     for row in sheet.rows:
         if "format" in columns and row.cells[columns["format"]] != "":

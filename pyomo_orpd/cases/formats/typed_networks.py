@@ -9,6 +9,8 @@ from pyomo_orpd.errors import InputError, listing
 USUAL_BASE_MVA = 100.0
 VOLTAGE_LIMITS = (0.9, 1.1)
 _MOST_PROBLEMS = 20
+MOST_GATHERED = 1000
+"""A reader looks no further when it has found this many problems."""
 
 
 def assumed_voltage_limits(set_point: float | None) -> tuple[float, float]:
@@ -38,11 +40,13 @@ def reactive_note(buses: Sequence[int]) -> list[str]:
     return [f"the reactive limits at bus {listing(buses)} are missing or both zero, so none are assumed"]
 
 
-def refuse_problems(path: Path, problems: Sequence[str]) -> None:
+def refuse_problems(path: Path | str, problems: Sequence[str]) -> None:
     """Raise one error for all the problems, if there are any. Each is a sentence that names its place."""
+    at_least = "at least " if len(problems) > MOST_GATHERED else ""
     problems = list(dict.fromkeys(problems))
     if len(problems) == 1:
         raise InputError(problems[0])
     if problems:
         rest = [f"... and {len(problems) - _MOST_PROBLEMS} more."] if len(problems) > _MOST_PROBLEMS else []
-        raise InputError("\n  ".join([f"{path} has {len(problems)} problems:", *problems[:_MOST_PROBLEMS], *rest]))
+        title = f"{path} has {at_least}{len(problems)} problems:"
+        raise InputError("\n  ".join([title, *problems[:_MOST_PROBLEMS], *rest]))

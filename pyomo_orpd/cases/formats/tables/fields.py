@@ -36,7 +36,8 @@ def read_unit_fields(
     if confirmed is not None:
         return _accepted(sheet, _as_confirmed(sheet, known, confirmed), (), required)
     columns = _by_headings(sheet, known)
-    free = [k for k in filled_columns(sheet) if k not in columns.values() and not _holds_remarks(sheet, k)]
+    is_template = follows_template(sheet.header.cells)
+    free = [k for k in filled_columns(sheet) if k not in columns.values() and not _holds_remarks(sheet, k, is_template)]
     letters = {symbol: k for k in free if (symbol := letter(sheet.header.cells[k]))}
     # The units $/h, $/MWh and $/MW^2h leave no doubt about a, b and c.
     terms = {cost_term(" ".join(_measures(sheet, k))) or "": symbol for symbol, k in reversed(letters.items())}
@@ -60,11 +61,11 @@ def _holds_only_numbers(sheet: Sheet, column: int) -> bool:
     return all(is_number(row.cells[column]) or row.cells[column] in ("", "-") for row in sheet.rows)
 
 
-def _holds_remarks(sheet: Sheet, column: int) -> bool:
+def _holds_remarks(sheet: Sheet, column: int, is_template: bool) -> bool:
     """Whether a column is text. Only a template takes text among numbers for remarks, and not for a typing error."""
     if not _holds_numbers(sheet, column):
         return bool(sheet.rows)
-    return follows_template(sheet.header.cells) and not _holds_only_numbers(sheet, column)
+    return is_template and not _holds_only_numbers(sheet, column)
 
 
 def _by_headings(sheet: Sheet, known: Sequence[str]) -> dict[str, int]:
@@ -77,7 +78,7 @@ def _by_headings(sheet: Sheet, known: Sequence[str]) -> dict[str, int]:
             may_be_remarks = key(sheet.header.cells[position]) != key(field) or field in _MAY_HEAD_REMARKS
         else:
             may_be_remarks = rank > 0 and field not in ("unit", "hour", "bus")
-        if may_be_remarks and _holds_remarks(sheet, position):
+        if may_be_remarks and _holds_remarks(sheet, position, is_template):
             continue  # such as text under the heading "Cost"
         if ranks.setdefault(field, rank) == rank and field in columns and field != "bus":
             raise sheet.error(sheet.header, f"the column '{field}' appears twice")

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from pyomo_orpd.errors import InputError
 
 MAX_CELLS = 5_000_000
 MAX_COLUMNS = 20_000
+MAX_ROWS = 250_000
 _OPENING_LINES, _OPENING_CHARACTERS, _OPENING_COLUMNS = 100, 200_000, 500
 _BLANKS = " \t\n\xa0\u200b\ufeff"
 _LONGEST_QUOTE = 40
@@ -136,7 +138,7 @@ def opening_rows(text: str, delimiter: str) -> list[Row]:
         return []
 
 
-def csv_rows(text: str, delimiter: str, path: Path, strict: bool = True) -> list[Row]:
+def csv_rows(text: str, delimiter: str, path: Path, strict: bool = True, most_rows: int = MAX_ROWS) -> list[Row]:
     """All rows of CSV text. Unless `strict`, text may follow a closing quotation mark."""
     spaces_per_cell = 8  # where they align the columns
     require_size(text.count("\n") + text.count(delimiter) // (spaces_per_cell if delimiter == " " else 1), path)
@@ -156,9 +158,12 @@ def csv_rows(text: str, delimiter: str, path: Path, strict: bool = True) -> list
             yield last_line, cells
 
     try:
-        return list(filled_rows(lines()))
+        rows = list(islice(filled_rows(lines()), most_rows + 1))
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: not valid CSV ({error}).") from None
+    if len(rows) > most_rows:
+        raise InputError(f"{path}: a table of over {most_rows:,} rows is beyond the limit.")
+    return rows
 
 
 def _csv_reader(text: str, delimiter: str, strict: bool) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo_orpd.cases.formats.disk import read_text
 from pyomo_orpd.cases.formats.tables.grids import (
+    MAX_ROWS,
     Grid,
     Row,
     csv_rows,
@@ -43,13 +44,13 @@ def _distinct(cells: Iterable[Any], recognise: Recogniser) -> int:
     return len({recognise(cell) for cell in cells} - {None})
 
 
-def item_grid(item: Item, recognise: Recogniser, whole: bool = True) -> Grid:
+def item_grid(item: Item, recognise: Recogniser, whole: bool = True, most_rows: int = MAX_ROWS) -> Grid:
     """The rows of a sheet or of a CSV file. Unless `whole`, the first ones are enough."""
     if item.rows is not None:
         return grid_without_comments(item.ledger, item.rows)
     text = read_text(item.file)
     delimiter = _delimiter(text, recognise)
-    rows = csv_rows(text, delimiter, item.file) if whole else opening_rows(text, delimiter)
+    rows = csv_rows(text, delimiter, item.file, most_rows=most_rows) if whole else opening_rows(text, delimiter)
     return grid_without_comments(item.ledger, rows, delimiter)
 
 

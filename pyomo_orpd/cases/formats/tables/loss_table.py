@@ -6,8 +6,9 @@ from collections.abc import Collection, Mapping
 
 from pyomo_orpd.cases.formats.tables.columns import NUMERIC, name_key, unit_key
 from pyomo_orpd.cases.formats.tables.fields import filled_columns
-from pyomo_orpd.cases.formats.tables.grids import Grid, Row
-from pyomo_orpd.cases.formats.tables.layout import Recogniser, under_headings, without_headings
+from pyomo_orpd.cases.formats.tables.grids import Row
+from pyomo_orpd.cases.formats.tables.inventory import Item
+from pyomo_orpd.cases.formats.tables.layout import Recogniser, item_grid, under_headings, without_headings
 from pyomo_orpd.cases.formats.tables.measures import mw_in
 from pyomo_orpd.cases.formats.tables.numerals import is_number
 from pyomo_orpd.cases.formats.tables.problems import Problems
@@ -15,19 +16,23 @@ from pyomo_orpd.cases.formats.tables.sheets import Sheet, key
 from pyomo_orpd.cases.units import Losses, Unit
 from pyomo_orpd.errors import InputError, listing
 
+_MOST_UNITS = 1_000
 _MOST_OTHER_ROWS = 100  # titles, headings, B0 and B00
 _MOST_LOSS = 0.5  # of the units' whole output; published systems lose under a fifth
 B0_NAMES, B00_NAMES = ("b0", "bo", "b0i", "bi0"), ("b00", "boo")
 _FACTOR = re.compile(r"\bp\.?u\b|per.unit|10\s*[-^\u207b]|e-\d|[x\u00d7*/]\s*[01]|\d[.,]\d", re.IGNORECASE)
 
 
-def by_names(units: Collection[Unit]) -> Recogniser:
+def _by_names(units: Collection[Unit]) -> Recogniser:
     names = {"unit", *(key(unit.name) for unit in units)}
     return lambda cell: key(cell) if cell != "" and key(cell) in names else None
 
 
-def loss_sheet(grid: Grid, units: Collection[Unit]) -> tuple[Sheet, bool]:
+def loss_sheet(item: Item, units: Collection[Unit]) -> tuple[Sheet, bool]:
     """The table, and whether the units' names head its rows and columns."""
+    if len(units) > _MOST_UNITS:
+        raise InputError(f"{item.ledger.place}: a B matrix of over {_MOST_UNITS:,} units is beyond the limit.")
+    grid = item_grid(item, _by_names(units), most_rows=_MOST_UNITS + _MOST_OTHER_ROWS)
     if len(grid.rows) > 2 * len(units) + _MOST_OTHER_ROWS:
         raise InputError(f"{grid.place}: the B matrix has {len(grid.rows):,} rows, but there are {len(units)} units.")
     names = {name_key(unit.name) for unit in units}
@@ -35,7 +40,7 @@ def loss_sheet(grid: Grid, units: Collection[Unit]) -> tuple[Sheet, bool]:
     counts = [len(names & set(map(name_key, cells))) for cells in texts]
     naming_rows = len([count for count in counts if count])
     if 2 * max(counts, default=0) > len(names) and naming_rows > max(1, len(names) / 2):
-        return under_headings(grid, by_names(units)), True
+        return under_headings(grid, _by_names(units)), True
     return without_headings(grid), False
 
 

@@ -11,6 +11,7 @@ from pyomo_orpd.cases.formats.tables.network_sheets import Source, is_data
 from pyomo_orpd.cases.formats.tables.numerals import is_percentage
 from pyomo_orpd.cases.formats.tables.sheets import NO_VALUE
 from pyomo_orpd.cases.formats.tables.status import is_out_of_service, status_word
+from pyomo_orpd.cases.formats.typed_networks import MOST_GATHERED, refuse_problems
 from pyomo_orpd.errors import InputError, listing
 
 _REQUIRED = {
@@ -121,6 +122,8 @@ class Columns:
             self._excused.add(row.line)
         else:
             self.findings.problems.append(str(error))
+        if len(self.findings.problems) > MOST_GATHERED:
+            refuse_problems(self.sheet.place, self.findings.problems)
 
     def excuses(self) -> list[str]:
         """The note on the faults that do not matter."""

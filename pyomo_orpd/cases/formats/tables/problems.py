@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pyomo_orpd.cases.formats.typed_networks import MOST_GATHERED
 from pyomo_orpd.errors import InputError
 
 _MOST_SHOWN = 20
-_MOST_GATHERED = 1000
 
 
 class _SeveralProblems(InputError):
@@ -27,7 +27,7 @@ class Problems:
 
     def add(self, error: InputError) -> None:
         self._messages.extend(error.messages if isinstance(error, _SeveralProblems) else [str(error)])
-        if len(self._messages) > _MOST_GATHERED:
+        if len(self._messages) > MOST_GATHERED:
             self.raise_any()
 
     @contextmanager
@@ -43,7 +43,7 @@ class Problems:
         if len(messages) == 1:
             raise InputError(messages[0])
         if messages:
-            count = f"at least {len(messages)}" if len(self._messages) > _MOST_GATHERED else len(messages)
+            count = f"at least {len(messages)}" if len(self._messages) > MOST_GATHERED else len(messages)
             lines = [f"There are {count} problems:", *(f"- {each}" for each in messages[:_MOST_SHOWN])]
             if len(messages) > _MOST_SHOWN:
                 lines.append(f"- and {len(messages) - _MOST_SHOWN} more.")

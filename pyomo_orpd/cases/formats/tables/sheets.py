@@ -14,6 +14,7 @@ from typing import Any
 
 from pyomo_orpd.cases.formats.disk import read_text
 from pyomo_orpd.cases.formats.tables.grids import (
+    MAX_ROWS,
     Grid,
     Row,
     clipped,
@@ -187,7 +188,9 @@ def agree_on_decimals(sheets: Collection[Sheet]) -> None:
             sheet.decimal = marks[0]
 
 
-def item_sheet(item: Item, headings: Collection[str], weak_headings: Collection[str] = ()) -> Sheet:
+def item_sheet(
+    item: Item, headings: Collection[str], weak_headings: Collection[str] = (), most_rows: int = MAX_ROWS
+) -> Sheet:
     """The table of a file or sheet. `headings` are the keys by which its header, and so its delimiter, is recognised.
 
     `weak_headings` could also be values. They tell only the delimiter, and only from the first row.
@@ -203,7 +206,8 @@ def item_sheet(item: Item, headings: Collection[str], weak_headings: Collection[
     if weak_headings and not _SPACED_VALUES.fullmatch(text.strip().rpartition("\n")[2].strip()):
         del recognised[" "]  # the space then belongs to a heading, as in "7 MW"
     delimiter = max(recognised, key=recognised.__getitem__)
-    return headed_sheet(grid_without_comments(item.ledger, csv_rows(text, delimiter, item.file), delimiter), headings)
+    rows = csv_rows(text, delimiter, item.file, most_rows=most_rows)
+    return headed_sheet(grid_without_comments(item.ledger, rows, delimiter), headings)
 
 
 def count_headings(item: Item, headings: Collection[str]) -> int:

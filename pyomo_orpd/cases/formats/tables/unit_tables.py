@@ -33,7 +33,7 @@ from pyomo_orpd.cases.formats.tables.headings import meaning
 from pyomo_orpd.cases.formats.tables.hours import first_hour
 from pyomo_orpd.cases.formats.tables.inventory import Item
 from pyomo_orpd.cases.formats.tables.layout import arranged, by_fields, item_grid, take_measures, under_headings
-from pyomo_orpd.cases.formats.tables.loss_table import by_names, loss_sheet, read_bare_losses, read_named_losses
+from pyomo_orpd.cases.formats.tables.loss_table import loss_sheet, read_bare_losses, read_named_losses
 from pyomo_orpd.cases.formats.tables.problems import Problems
 from pyomo_orpd.cases.formats.tables.sheets import Sheet, agree_on_decimals, key, unescaped
 from pyomo_orpd.cases.formats.tables.status import rows_out_of_service
@@ -147,7 +147,7 @@ def _open_sheets(items: Mapping[str, Item], problems: Problems) -> dict[str, She
 
 
 def _read_losses(item: Item, units: Mapping[str, Unit], sheets: Mapping[str, Sheet]) -> Losses:
-    sheet, is_named = loss_sheet(item_grid(item, by_names(units.values())), units.values())
+    sheet, is_named = loss_sheet(item, units.values())
     agree_on_decimals([sheet, *sheets.values()])
     if any(power not in (None, 1.0) for power in sheets["units"].powers.values()):
         warnings.warn(f"{sheet.place}: B is read in 1/MW and B00 in MW, though the units are not in MW.", stacklevel=2)

@@ -12,15 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_orpd.cases.formats.disk import MAX_BYTES, read_bytes
-from pyomo_orpd.cases.formats.tables.grids import MAX_CELLS, Row, filled_rows, require_size
+from pyomo_orpd.cases.formats.tables.grids import Row, filled_rows, require_size
 from pyomo_orpd.cases.formats.tables.numerals import Percentage
 from pyomo_orpd.errors import InputError
 
 _OPENING_ROWS, _OPENING_COLUMNS = 60, 60
-_MOST_PARTS = 2_000
-# openpyxl keeps these parts in memory before it gives the first cell. Each limit counts the tags of the XML.
-_MOST_TAGS = {"sharedStrings": 4_000_000, "styles": 500_000, "workbook": 500_000}
-_MOST_TAGS_OF_SHEETS = 5 * MAX_CELLS
+_MOST_SHEETS, _MOST_ROWS = 2_000, 1_048_576
+# openpyxl keeps in memory all but a sheet's cells. These limits count the tags of the XML.
+_MOST_TAGS = {"sharedStrings.xml": 4_000_000, "styles.xml": 500_000, "workbook.xml": 500_000}
+_TAGS_PER_CELL, _OTHER_TAGS_OF_SHEET = 10, 200_000
+_BYTES_PER_TAG, _OTHER_BYTES = 500, 10 * 2**20
+_TAG, _ROW, _CELL = (b"<",), (b"<row", b"<x:row"), (b"<c ", b"<c>", b"<c/", b"<x:c ", b"<x:c>")
 _CHUNK = 2**20
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
 
@@ -51,24 +53,28 @@ def _require_modest_size(archive: zipfile.ZipFile, path: Path) -> None:
     if sum(member.file_size for member in members) > MAX_BYTES:
         raise InputError(f"{path}: unpacks to over the limit of {MAX_BYTES // 2**20} MB.")
     sheets = [member for member in members if re.search(r"worksheets/[^/]*$", member.filename)]
-    if len(sheets) > _MOST_PARTS:
-        raise InputError(f"{path}: a workbook of over {_MOST_PARTS:,} sheets is beyond the limit.")
-    require_size(_count(archive, sheets, b"<c ", b"<c>", b"<c/", b"<row"), path)
-    limits = [("sheets", sheets, _MOST_TAGS_OF_SHEETS)]
-    for name, most in _MOST_TAGS.items():
-        limits.append((name, [member for member in members if member.filename.endswith(f"/{name}.xml")], most))
-    for name, parts, most in limits:
-        if _count(archive, parts, b"<") > most:
-            raise InputError(f"{path}: its part '{name}' is beyond the limit. Copy the tables into a new workbook.")
-
-
-def _count(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo], *marks: bytes) -> int:
-    count = 0
+    if len(sheets) > _MOST_SHEETS:
+        raise InputError(f"{path}: a workbook of over {_MOST_SHEETS:,} sheets is beyond the limit.")
+    all_cells = 0
     for member in members:
-        with archive.open(member) as part:
-            while chunk := part.read(_CHUNK):
-                count += sum(map(chunk.count, marks))
-    return count
+        most_tags = _MOST_TAGS.get(member.filename.rpartition("/")[2], 0)
+        if not most_tags and member not in sheets:
+            continue
+        tags, rows, cells = _counts(archive, member, _TAG, _ROW, _CELL)
+        all_cells += rows + cells
+        require_size(all_cells, path)
+        most_tags = most_tags or _OTHER_TAGS_OF_SHEET + _TAGS_PER_CELL * (rows + cells)
+        if rows > _MOST_ROWS or tags > most_tags or member.file_size > _OTHER_BYTES + _BYTES_PER_TAG * tags:
+            advice = "Copy the tables into a new workbook"
+            raise InputError(f"{path}: the size of its part '{member.filename}' is beyond the limit. {advice}.")
+
+
+def _counts(archive: zipfile.ZipFile, member: zipfile.ZipInfo, *kinds: tuple[bytes, ...]) -> list[int]:
+    counts = [0] * len(kinds)
+    with archive.open(member) as part:
+        while chunk := part.read(_CHUNK):
+            counts = [count + sum(map(chunk.count, marks)) for count, marks in zip(counts, kinds, strict=True)]
+    return counts
 
 
 def _opening(sheet: Any) -> list[Row]:
