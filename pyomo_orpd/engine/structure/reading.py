@@ -93,6 +93,8 @@ def _has_concave_objective(problem: Problem) -> bool:
 
 def _tighten(problem: Problem, entries: SampledRows, under_curves: Bools, loose: float) -> bool:
     """Narrow the loose bounds of the variables that a projection may move. Return whether there were any."""
+    if problem.has_role(problem.constraints, "balance").any():  # whoever marks the rows has also chosen the bounds
+        return False
     movable, _ = _find_movable(problem, entries, under_curves, np.ones(len(problem.leaves), bool))
     before = problem.lower, problem.upper
     problem.lower, problem.upper = tightened_bounds(problem, movable, loose)
