@@ -5,10 +5,16 @@ import pyomo.environ as pyo
 
 SHAPES = ("simplex", "polytope", "thin", "ball", "ellipsoid", "mixed", "epigraph", "open")
 BOUNDS = ("centred", "off-centre", "one-sided", "none")
+COSTS = {
+    "quadratic": lambda z: 1 + sum(each**2 for each in z),
+    "steep": lambda z: 1 + sum(each**2 + each**4 for each in z),
+    "pointed": lambda z: pyo.sqrt(1 + 100 * sum(each**2 for each in z)),
+    "linear": lambda z: sum(z) - 10,
+}
 
 
-def convex_model(seed, shape, size, width, bounds, equalities=0, is_interior=True):
-    """A model around a feasible point, at which its variables start. Its least objective is at least 1.
+def convex_model(seed, shape, size, width, bounds, equalities=0, is_interior=True, cost="quadratic"):
+    """A model around a feasible point, at which its variables start.
 
     The feasible set is a few units wide, unless its shape is "open". That shape needs all its bounds.
     """
@@ -33,13 +39,13 @@ def convex_model(seed, shape, size, width, bounds, equalities=0, is_interior=Tru
 
     target = rng.normal(size=size) * (0.02 if is_interior else 3)
     stretch = rng.uniform(0.5, 2, (size, 1)) * _rotation(size, rng)
-    cost = 1 + sum(each**2 for each in stretch @ (y - target))
+    value = COSTS[cost](stretch @ (y - target))
     if shape == "epigraph":
         model.cost = pyo.Var(
             bounds=(None, None) if bounds == "none" else (0, None if np.isinf(above[0]) else 1e3 * width)
         )
-        model.rows.add(model.cost >= cost)
-    model.objective = pyo.Objective(expr=model.cost if shape == "epigraph" else cost)
+        model.rows.add(model.cost >= value)
+    model.objective = pyo.Objective(expr=model.cost if shape == "epigraph" else value)
     return model
 
 

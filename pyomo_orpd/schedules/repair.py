@@ -20,6 +20,7 @@ _ANCHOR_TRIALS = 16
 # About this many resting variables are off their bounds in a random candidate, and each at most this often.
 _RESTLESS_PER_CANDIDATE, _MOST_RESTLESS_SHARE = 0.25, 0.1
 _SIZE_OF_RELAXED_RAMP = 3
+_HOURS_OF_LONG_SCHEDULE = 6
 # A search that paid in full for the moves that an integer causes would never try its other values.
 _FAR_SHIFT, _WEIGHT_OF_SWITCHED = 0.25, 0.01
 
@@ -59,12 +60,15 @@ class Repair:
         self.ruler = self._ruler()
 
     def _ruler(self) -> Ruler | None:
-        """A search does better if it may roam among corners or ripples, or in a schedule that a builder has bounded."""
+        """A search does better if it may roam among corners or ripples, or in a marked or long schedule."""
         problem, structure = self.problem, self.structure
-        has_marked_balance = problem.has_role(problem.constraints, "balance").any()
-        has_ripples = len(oscillating_terms(structure.simplified)) > 0
-        if structure.is_concave or (self.hourly is not None and (has_marked_balance or has_ripples)):
+        if structure.is_concave:
             return None
+        if self.hourly is not None:
+            is_long = len(self.hourly.schedule.rows) >= _HOURS_OF_LONG_SCHEDULE
+            is_marked = problem.has_role(problem.constraints, "balance").any()
+            if is_long or is_marked or len(oscillating_terms(structure.simplified)):
+                return None
         weights = np.where(_are_switched(structure, self.rows)[self.variables], _WEIGHT_OF_SWITCHED, 1.0)
         return Ruler(self._projection.lower, self._projection.upper, weights)
 

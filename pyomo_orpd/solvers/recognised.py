@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_orpd.engine.blackbox.reduced_problem import ReducedProblem
+from pyomo_orpd.engine.declarations import component_of
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.errors import listing
 from pyomo_orpd.models.lookup import formulation_of
@@ -81,7 +82,7 @@ def warn_of_lost_annealing(problem: Problem) -> None:
 
 
 def _component_names(members: list[Any]) -> str:
-    return listing(dict.fromkeys(member.parent_component().name for member in members), _MOST_NAMED)
+    return listing(dict.fromkeys(component_of(member).name for member in members), _MOST_NAMED)
 
 
 def _counted(count: Any, noun: str) -> str:

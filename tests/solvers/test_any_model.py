@@ -215,3 +215,8 @@ def test_contradictory_equalities_are_reported(solver):
     )
     assert not outcome.feasible
     assert outcome.violations[0].name.startswith("rows[")
+
+
+def test_a_concave_objective_still_finds_its_corner():
+    """g01 of CEC 2006, whose box is thirty times as wide as its feasible set in three variables."""
+    assert solve(build(*PROBLEMS["g01"][:2]), "pso", max_evaluations=6000).objective == pytest.approx(-15)

@@ -6,16 +6,19 @@ import pytest
 from convex_models import BOUNDS, SHAPES, convex_model
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyomo import kernel
 from pyomo.contrib.mindtpy.tests import minlp3_simple
 from support import solve
+
+import pyomo_orpd as orpd
 
 SEARCHES = ("pso", "de", "lshade")
 
 
-def assert_as_good_as_ipopt(build, solvers=SEARCHES, **options):
-    optimum = solve(build(), "ipopt").objective
+def assert_as_good_as_ipopt(make, solvers=SEARCHES, **options):
+    optimum = solve(make(), "ipopt").objective
     for solver in solvers:
-        outcome = solve(build(), solver, threads=1, **options)
+        outcome = solve(make(), solver, threads=1, **options)
         assert outcome.feasible, solver
         assert outcome.objective == pytest.approx(optimum, rel=0.005), solver
 
@@ -51,3 +54,18 @@ def test_a_bowl_in_the_corner_of_a_large_box(solver):
 def test_a_convex_model_with_a_binary(solver):
     model = minlp3_simple.Minlp3Simple()
     assert solve(model, solver, max_evaluations=6000).objective == pytest.approx(-5.512, abs=1e-3)
+
+
+def test_every_candidate_reaches_a_narrow_ellipsoid_at_a_place_of_its_own():
+    box = orpd.reduce(convex_model(108, "ellipsoid", 12, 100, "none", equalities=1))
+    result = box.evaluate(np.random.default_rng(0).uniform(box.lower, box.upper, (50, len(box.lower))))
+    assert not result.violation.any()
+    assert len(set(result.objective)) == 50
+
+
+def test_a_model_of_pyomo_kernel_is_searched_too():
+    block = kernel.block()
+    block.x = kernel.variable_list(kernel.variable(lb=0, ub=500) for _ in range(2))
+    block.cap = kernel.constraint(sum(block.x) <= 4)
+    block.cost = kernel.objective(sum((x - 1) ** 2 for x in block.x))
+    assert solve(block, "de", max_evaluations=2000).objective < 1e-6

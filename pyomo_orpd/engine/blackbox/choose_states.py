@@ -11,6 +11,7 @@ from pyomo_orpd import tolerances
 from pyomo_orpd.arrays import Bools, Floats, Ints
 from pyomo_orpd.engine.blackbox.leading_variables import find_phases, find_roles, flat_point
 from pyomo_orpd.engine.blackbox.rank_revealing import Elimination, strongest_matching
+from pyomo_orpd.engine.declarations import component_of
 from pyomo_orpd.engine.equations import Equations
 from pyomo_orpd.engine.expressions.graph import Graph, Walker
 from pyomo_orpd.engine.native import ops
@@ -120,7 +121,7 @@ class Equalities:
         left_over, states = [row for row, entries in elimination.rows.items() if entries], list(pairs)
         if not left_over:
             return np.empty(0, int)
-        owners = np.array([id(variable.parent_component()) for variable in problem.variables])
+        owners = np.array([id(component_of(variable)) for variable in problem.variables])
         is_akin, walk = controls & np.isin(owners, owners[states]), Walker(self.graph.table)
         weights = np.isin(columns, states).astype(float)
         for k in np.flatnonzero(is_akin[columns]):

@@ -13,11 +13,12 @@ from pyomo_orpd.engine.blackbox.choose_states import Equalities
 from pyomo_orpd.engine.blackbox.epigraph import define_epigraphs
 from pyomo_orpd.engine.blackbox.projection import Projection
 from pyomo_orpd.engine.blackbox.search_box import search_box
+from pyomo_orpd.engine.declarations import declared_ranks
 from pyomo_orpd.engine.equations import Equations
 from pyomo_orpd.engine.expressions.graph import Walker
 from pyomo_orpd.engine.expressions.limits import one_sided
 from pyomo_orpd.engine.native import ops
-from pyomo_orpd.engine.problem import Problem, family, members
+from pyomo_orpd.engine.problem import Problem, family
 from pyomo_orpd.errors import InputError, listing
 
 _NODES_WITH_JACOBIAN = 3  # times those of the equations
@@ -237,11 +238,7 @@ def _positions(problem: Problem, named: list[Any]) -> Bools:
 
 def _in_declared_order(problem: Problem, controls: Ints, named: list[Any] | None) -> Ints:
     """Controls in the order in which they were named, or else declared."""
-    if named is None:
-        owners = {id(problem.variables[j].parent_component()) for j in controls}
-        components = problem.model.model().component_objects()
-        named = [variable for each in components if id(each) in owners for variable in members(each)]
-    rank = {id(variable): k for k, variable in enumerate(named)}
+    rank = declared_ranks(problem, controls) if named is None else {id(each): k for k, each in enumerate(named)}
     return np.array(sorted(controls, key=lambda j: rank.get(id(problem.variables[j]), len(rank))), int)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from pyomo_orpd.arrays import Floats, Ints
 from pyomo_orpd.engine.blackbox.eliminate_states import Reduction
+from pyomo_orpd.engine.declarations import declared_ranks
 from pyomo_orpd.engine.expressions.graph import Graph
 from pyomo_orpd.engine.native import ops
-from pyomo_orpd.engine.problem import Problem, members
+from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.engine.structure.presolve import editable, hold, lift, presolved, substitute
 
 
@@ -134,9 +135,7 @@ def _base_of_square(graph: Graph, node: int) -> int:
 
 def _along_and_across(problem: Problem, pairs: list[_Ring]) -> tuple[Ints, Ints]:
     """The x and the y of each pair. A phase of zero should be a good start, so x is the larger, or else the first."""
-    owners = {id(problem.variables[j].parent_component()) for ring in pairs for j in ring.variables}
-    components = [each for each in problem.model.model().component_objects() if id(each) in owners]
-    ranks = {id(variable): k for k, variable in enumerate(each for part in components for each in members(part))}
+    ranks = declared_ranks(problem, [j for ring in pairs for j in ring.variables])
     sizes = np.abs(problem.start())
     ordered = [
         sorted(ring.variables, key=lambda j: (-sizes[j], ranks.get(id(problem.variables[j]), j))) for ring in pairs

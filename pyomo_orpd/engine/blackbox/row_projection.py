@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from pyomo_orpd import tolerances
 from pyomo_orpd.arrays import Bools, Floats, Ints
+from pyomo_orpd.engine.blackbox.retreat import retreat
 from pyomo_orpd.engine.expressions.graph import Graph, indices
 from pyomo_orpd.engine.native import ops, projection
 from pyomo_orpd.engine.structure.reading import Structure
@@ -14,8 +15,7 @@ from pyomo_orpd.engine.structure.reading import Structure
 _FOLLOWING_MOBILITY, _RESTING_MOBILITY = 1e3, 1e-2
 # A row that holds this share of the variables would fill the factor, unless it comes last.
 _DENSE_SHARE = 0.05
-# Far from a strongly curved row, each of its tangents leads only about half of the way.
-_FURTHER_ATTEMPTS = 4
+_TRIALS_FOR_INSIDE, _ATTEMPTS_FOR_INSIDE = 16, 30
 _MOST_NODES = 1000
 _LARGEST_FACTOR = 20_000_000  # entries
 
@@ -48,7 +48,8 @@ class RowProjection:
         self._row_lower, self._row_upper = (
             limits[order] - entries.intercepts[order] for limits in (problem.row_lower, problem.row_upper)
         )
-        sizes = np.where(entries.is_nearly_linear[entries.rows], entries.typical, entries.usual_sizes)[chosen]
+        is_convex = structure.rows & ~entries.is_nearly_linear
+        sizes = np.where(is_convex[entries.rows[chosen]], entries.usual_sizes[chosen], slopes)
         squares = sparse.csr_array((sizes**2, pattern.indices, pattern.indptr), shape=pattern.shape)
         norms = np.maximum(squares @ mobility, tolerances.TINY)
         self._is_resting = structure.resting.mask(len(problem.leaves))[variables]
@@ -75,8 +76,21 @@ class RowProjection:
         self._curved = _curved_rows(
             problem.graph, problem.leaves[variables], curved, problem.rows[order[curved]], entries.nodes[chosen]
         )
-        self._further_attempts = 0 if entries.is_nearly_linear[rows].all() else _FURTHER_ATTEMPTS
         self._factor_size = min(_envelope(pattern), _LARGEST_FACTOR)
+        self._inside: Floats | None = None
+        if is_convex.any():
+            self._inside = self._find_inside(problem.integer[variables])
+
+    def _find_inside(self, is_integer: Bools) -> Floats | None:
+        """The mean of some points that meet the rows, which lies inside the convex ones."""
+        points = np.random.default_rng(0).uniform(self.lower, self.upper, (_TRIALS_FOR_INSIDE, len(self.lower)))
+        points[0] = (self.lower + self.upper) / 2
+        points[:, is_integer] = np.rint(points[:, is_integer])
+        for _ in range(_ATTEMPTS_FOR_INSIDE):
+            points, met = self._project(points, self._region.mobility)
+            if met.all():
+                break
+        return points[met].mean(axis=0) if met.any() else None
 
     def __call__(self, wanted: Floats) -> tuple[Floats, Bools]:
         """The moved candidates, and whether each has reached the rows. One that has not is as near as it came."""
@@ -93,11 +107,11 @@ class RowProjection:
         region = self._region._replace(slopes=slopes, offsets=offsets, mobility=mobility)
         curved = self._curved._replace(values=self._curved.values.copy())
         projection.project(region, curved, self._scratch(), points, met)
-        for _ in range(self._further_attempts):
-            if len(failed := np.flatnonzero(~met)):
-                again, is_met = points[failed], met[failed]
-                projection.project(region, curved, self._scratch(), again, is_met)
-                points[failed], met[failed] = again, is_met
+        if self._inside is not None and not met.all():  # the tangents of a narrow convex row lead in a zigzag
+            again, is_met = points[~met], met[~met]
+            retreat(region, curved, self._inside, again)
+            projection.project(region, curved, self._scratch(), again, is_met)
+            points[~met], met[~met] = again, is_met
         points[~met] = points[~met].clip(self.lower, self.upper)
         return points, met
 
