@@ -1,5 +1,6 @@
 """Saadat's busdata and linedata, and the functions busdatas and linedatas."""
 
+import re
 import warnings
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from support import loss_of, power_flow
 
 import pyomo_orpd as orpd
+from pyomo_orpd.cases.load import load_system
 
 BUS = """[1 1 1.04 0  0  0  0 0   0  0 0
           2 2 1.02 0 30 10 40 0 -60 60 0
@@ -115,6 +117,7 @@ def test_the_partner_counts_among_the_inputs(write):
         ("clear basemva", "100 MVA is assumed"),
         ("add_wind", r"might change the data: 'add_wind' \(line 9\)"),
         ("gendata = [1 0 0.2; 2 0 0.1];", "matrices gendata are not used"),
+        ("Vmin = 0.95; shunt = [3 19]; accuracy = 1e-3;", "variables 'Vmin', 'shunt' are not used"),
         ("lfnewton\nbusdata(3, 5) = 95;", "busdata changes after the power flow of line 9"),
         ("for k = 1:9, busdata(2, 3) = rand; lfnewton; end", "as it stood before.*line 9"),
         ("busdata(:, 5:end) = busdata(:, 5:end) / 100;", "If the powers are in per unit"),
@@ -155,6 +158,8 @@ def test_costs_and_limits_go_to_the_generators(tables, write):
         ({"mine": SCRIPT.replace("2 2 1.02", "2 5 1.02")}, "line 4, busdata row 2: the bus code is 5"),
         ({"mine": SCRIPT.replace("2 3 0.00", "2 4 0.00")}, "line 8, linedata row 3: T_BUS 4"),
         ({"mine": SCRIPT.replace("-60 60", "60 -60")}, "line 4, busdata row 2: QMIN 60 is above"),
+        ({"bus3": f"busdata = {BUS};", "line3": SCRIPT.replace("90 30", "9 3")}, "line3.m .* a case of its own"),
+        ({"bus3": f"basemva = 10; busdata = {BUS};", "line3": SCRIPT}, "base power differs from that in line3.m"),
         ({"mine": SCRIPT + "basemva = '100';"}, "mine.m: basemva must be given in numbers"),
         ({"mine": SCRIPT + PASTED_FLOW + "linedata(:, 3) = Vm';"}, "line 9: the result is not a real number"),
         ({"mine": SCRIPT + "busdata(:, 8:end) = [];"}, "it has 7 columns"),
@@ -164,6 +169,66 @@ def test_costs_and_limits_go_to_the_generators(tables, write):
 def test_refusals_name_the_place_and_the_remedy(files, message, write):
     with pytest.raises(orpd.InputError, match=message):
         orpd.study(write(**files))
+
+
+def advice_for(path):
+    with pytest.raises(orpd.InputError) as caught:
+        orpd.study(path)
+    return "\n".join(re.findall(r"'([^']*=[^']*;)'", str(caught.value)))
+
+
+@pytest.mark.parametrize(
+    ("lines", "impedance"),
+    [
+        ("[1 2 0.1; 2 3 0.1]", (0, 0.1)),
+        ("[1 2 0.02 0.1; 2 3 0.02 0.1]", (0.02, 0.1)),
+        ("[1 1 2 0.02 0.1 0 1; 2 2 3 0.02 0.1 0 1]", (0.02, 0.1)),
+        ("[1 2 0.02 0.1 0 1 130; 2 3 0.02 0.1 0 1 65]", (0.02, 0.1)),
+    ],
+)
+def test_the_advice_on_the_columns_of_lines_works(lines, impedance, write):
+    text = f"busdata = {BUS};\nlinedat = {lines};\n"
+    *_, branches = equipment(write(mine=text + advice_for(write(mine=text))))
+    assert [(each.from_bus, each.to_bus, each.r, each.x) for each in branches] == [
+        (1, 2, *impedance),
+        (2, 3, *impedance),
+    ]
+
+
+def test_the_advice_on_several_tables_works(write):
+    text = f"busdat3 = {BUS}; busdat2 = [1 1]; linedat2 = [1 2]; linedat3 = {LINE};\n"
+    assert equipment(write(mine=text + advice_for(write(mine=text)))) == equipment(write(reference=SCRIPT))
+
+
+@pytest.mark.parametrize("systems", [{"n2": "[1 1; 2 3]", "n3": GENERATION_FIRST}, {"n3": GENERATION_FIRST}])
+def test_the_advice_on_functions_calls_those_in_the_folder(systems, write):
+    path = write(Bdata=function("Bdata", "busdt", **systems), Ldata=function("Ldata", "linedt", n3=LINE))
+    assert equipment(write(mine=advice_for(path))) == equipment(write(reference=SCRIPT))
+
+
+UNITS = "cost = [400 8 0.01; 320 9 0.01];\nmwlimits = [20 200; 20 200];\nPdt = 250;\n"
+TOOLBOX_PROGRAM = "if exist('busdata', 'var')\n busdata(:, 7) = Pgg;\nend\n"
+
+
+@pytest.mark.parametrize("name", ["dispatch", "bloss", "my_dispatch"])
+def test_a_program_beside_a_dispatch_changes_nothing(name, write):
+    alone = load_system(write(mine=UNITS + name))
+    beside = load_system(write(mine=UNITS + name, **{name: TOOLBOX_PROGRAM}))
+    assert (beside.units, beside.demand) == (alone.units, (250,))
+
+
+def test_the_toolbox_beside_a_network_changes_nothing(write):
+    toolbox = dict.fromkeys(("lfybus", "lfnewton", "bloss", "dispatch", "gencost"), "basemva = 1;\n" + TOOLBOX_PROGRAM)
+    assert equipment(write(mine=SCRIPT + "\n".join(toolbox), **toolbox)) == equipment(write(reference=SCRIPT))
+
+
+def test_a_script_of_data_may_have_the_name_of_a_program(write):
+    assert load_system(write(mine="clear\ndispatch", dispatch=UNITS)).demand == (250,)
+
+
+def test_data_after_a_skipped_statement_are_named(write):
+    with pytest.warns(UserWarning, match="nothing is read from the variables B, because they follow"):
+        load_system(write(mine=UNITS + "dispatch\nB = [1e-4 0; 0 1e-4];"))
 
 
 @seed(19)

@@ -17,7 +17,7 @@ from pyomo_orpd.errors import InputError, listing
 MAX_CHARACTERS = 10_000_000
 """A syntax tree takes some hundred times the memory of its text."""
 MAX_CALLS = 8
-# What work counts in the budget, in steps of the interpreter. Parsing a file again takes one for each character.
+# What work counts in the budget, in steps of the interpreter. Parsing a file again takes two for each character.
 _STEPS_OF_A_STATEMENT = 6
 _STEPS_OF_A_FILE = 1000
 ADVICE = "Python files are never run: run it yourself, and pass the case dict to pyomo_orpd or save it with savecase"
@@ -130,7 +130,7 @@ class CaseFile:
         if file == self.path and not modules:
             raise NotUnderstood
         other = CaseFile(file, self.evaluator.budget, self.opened, self.calls + 1)
-        self.evaluator.budget.step(_STEPS_OF_A_FILE + (file.stat().st_size if file in self.opened else 0))
+        self.evaluator.budget.step(_STEPS_OF_A_FILE + (2 * file.stat().st_size if file in self.opened else 0))
         case = other.case(function)
         self.notes += [f"in {file.name}, {note}" for note in dict.fromkeys(other.notes)]
         return case

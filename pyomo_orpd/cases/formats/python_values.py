@@ -13,7 +13,7 @@ from pyomo_orpd.cases.formats.work_budget import MAX_MATRIX, Budget, extent
 MAX_NESTING = 32
 _LONGEST_NAME = 200
 # What work counts in the budget, in steps of the interpreter.
-_STEPS_OF_A_NODE = 3
+_STEPS_OF_A_NODE = 4
 _STEPS_OF_AN_ARRAY = 10
 _STEPS_OF_AN_ITEM = 0.4
 # A power or a sine takes as long as simple arithmetic on this many numbers.

@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_orpd.errors import InputError
 
 MAX_OPERATIONS = 50_000_000
-"""The work that a small file may cause, together with the files that it uses. It takes about three seconds."""
+"""The work that a small file may cause, together with the files that it uses. It takes two or three seconds."""
 MAX_MATRIX = 5_000_000
 """The numbers in one computed matrix. The branches of MATPOWER's largest case have 2.2 million."""
 MAX_HELD = 20_000_000

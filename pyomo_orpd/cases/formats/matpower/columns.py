@@ -129,11 +129,11 @@ class Columns:
         wanted = _requirement(field, cells[rows[0] - 1])
         self.notes.append(f"{field} of {table} row {listing(rows)} is not {wanted}, but the result does not need it")
         if field in _STAND_INS:
-            cells[is_bad] = _STAND_INS[field]
+            self._cells[field] = np.where(is_bad, _STAND_INS[field], cells)
 
     def _note_unknown_buses(self) -> None:
         for table, field in (("gen", "GEN_BUS"), ("branch", "F_BUS"), ("branch", "T_BUS")):
-            is_unknown = ~np.isin(self._cells[field], [*self._cells["BUS_I"], _NO_BUS])
+            is_unknown = ~np.isin(self._cells[field], np.append(self._cells["BUS_I"], _NO_BUS))
             if rows := (np.flatnonzero(is_unknown & self.is_idle[table]) + 1).tolist():
                 self.notes.append(
                     f"{field} of {table} row {listing(rows)} is not in the bus table, but that row is out of service"

@@ -97,5 +97,5 @@ def _enter_columns(case: Mapping[str, Any], ledger: Ledger) -> None:
         matrix = numbers(case[table], f"{ledger.place}, {table}")
         defined = max((width for width in widths if width <= matrix.shape[1]), default=widths[0])
         columns = ledger.part("field", table)
-        columns.offer("column", (np.flatnonzero(np.nan_to_num(matrix).any(axis=0))[:_MOST_COLUMNS] + 1).tolist())
+        columns.offer("column", (np.flatnonzero((np.abs(matrix) > 0).any(axis=0))[:_MOST_COLUMNS] + 1).tolist())
         columns.use("column", *range(1, defined + 1))

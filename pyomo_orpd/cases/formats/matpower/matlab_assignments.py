@@ -11,6 +11,7 @@ from pyomo_orpd.cases.formats.matpower.matlab_functions import FUNCTIONS, call, 
 from pyomo_orpd.cases.formats.matpower.matlab_indexing import with_entries, without
 from pyomo_orpd.cases.formats.matpower.matlab_scanner import END_OF_STATEMENT, NAME, Scanner
 from pyomo_orpd.cases.formats.matpower.matlab_values import MAX_DEPTH, Matrix, Unknown, array_of, scalar
+from pyomo_orpd.cases.formats.matpower.versions import RESULTS_OF_A_FUNCTION
 from pyomo_orpd.cases.formats.work_budget import Budget
 from pyomo_orpd.errors import InputError
 
@@ -55,12 +56,21 @@ def follow_multiple_assignment(reader: Expressions) -> None:
         results = two_results(function, reader.arguments(), reader.budget)
     elif function in FUNCTIONS:
         raise scanner.error(f"'{function}' with {len(names)} results is not supported")
+    elif function == "loadcase" and len(names) > 1:
+        results = _tables(reader.results_of(function, 1)[0], len(names), scanner)
     else:
         results = reader.results_of(function, len(names))
     require_end_of_statement(scanner)
     reader.budget.step(len(results))
     named = zip(names, map(reader.held, results), strict=False)
     reader.variables.update({name: result for name, result in named if name != "~"})
+
+
+def _tables(case: Any, count: int, scanner: Scanner) -> list[Any]:
+    """The separate matrices that loadcase gives when it is asked for several results."""
+    if count not in RESULTS_OF_A_FUNCTION or not isinstance(case, dict):
+        raise scanner.error("'loadcase' gives a case as one struct, or as 4, 5 or 6 matrices")
+    return [case.get(field, Matrix(np.zeros((0, 0)))) for field in RESULTS_OF_A_FUNCTION[count]]
 
 
 def names_until(scanner: Scanner, closer: str) -> list[str]:

@@ -31,9 +31,9 @@ Callee = Callable[[list[Any]], list[Any]]
 # Rounding must not drop the last element of a range such as 0:0.1:0.3. It is a share of one step.
 _RANGE_ROUNDING = 1e-10
 # What work counts in the budget, in steps of the interpreter.
-_STEPS_OF_AN_OPERAND = 10
+_STEPS_OF_AN_OPERAND = 8
 _STEPS_OF_A_SUBSCRIPT = 25
-_STEPS_OF_A_ROW = 5
+_STEPS_OF_A_ROW = 12
 _CHARACTERS_PER_STEP = 4
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -299,7 +299,9 @@ class Expressions:
         """Read 'rows, columns)', or a single subscript that counts down the columns."""
         scanner, values = self.scanner, array_of(_known(matrix))
         start = scanner.position
-        scanner.skip_until(r"[,)\n]")  # what `end` means depends on whether a second subscript follows
+        # What `end` means depends on whether a second subscript follows.
+        scanner.take(r"[\w:+\- ]*+(?=[,)])")
+        scanner.skip_until(r"[,)\n]")
         sizes = values.shape if scanner.peek(",") else (values.size,)
         scanner.position = start
         subscripts = [self._subscript(sizes[0])]

@@ -11,12 +11,14 @@ NUMBER = r"(?:\d+(?:\.(?![*/^'.])\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?"
 NAME = r"[A-Za-z]\w*+"
 STRING = r"'(?:[^'\n]|'')*+'|\"(?:[^\"\n]|\"\")*+\""
 _SPACE = re.compile(r"(?:[ \t\xa0\f\v\ufeff]+|\.\.\.[^\n]*(?:\n(?:[ \t]*%[^\n]*\n)*+)?|[%#][^\n]*)*+")
+_STARTS_OF_SPACE = frozenset(" \t\xa0\f\v\ufeff.%#")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 # A name or a closing bracket takes its transposes along, so that their quotes do not open a string.
 _PIECE = re.compile(rf"(?:\w|\.(?!\.\.))++'*|[)\]}}]'*|{STRING}|.", re.DOTALL)
 _RUN_OF_NUMBERS = re.compile(r"(?:[\deE]*+(?:\.(?!\.)[\deE]*+)?[-+ \t;,\n]++)++")
 _TARGET = re.compile(rf"{NAME}(?:\.{NAME})*+")
-_OPERATIONS_PER_CHARACTER = 1
+# What a regular expression counts in the budget, apart from one operation for each character that it matches.
+_OPERATIONS_OF_A_MATCH = 2 * STEP
 END_OF_STATEMENT = r"[;,\n]"
 
 
@@ -82,15 +84,15 @@ class Scanner:
 
     def skip_space(self) -> bool:
         """Pass blanks, comments and continuations, but no newline. True if there were any."""
-        before = self.position
-        self.take(_SPACE)
-        return self.position > before
+        if self.text[self.position : self.position + 1] not in _STARTS_OF_SPACE:
+            return False
+        return bool(self.take(_SPACE))
 
     def peek(self, pattern: "str | re.Pattern[str]") -> "re.Match[str] | None":
         """Match a pattern here, without moving."""
         match = _compiled(pattern).match(self.text, self.position)
         try:
-            self._budget.spend(STEP + _OPERATIONS_PER_CHARACTER * (match.end() - self.position) if match else STEP)
+            self._budget.spend(_OPERATIONS_OF_A_MATCH + (match.end() - self.position if match else 0))
         except OverLimit as limit:
             raise self.unreadable(str(limit)) from None
         return match

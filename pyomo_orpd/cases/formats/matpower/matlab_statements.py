@@ -51,6 +51,7 @@ _SOLVER = re.compile(
 _FLOW = re.compile(rf"{blocks.OPENER}|(?:break|continue)\b")
 _EVALUATES_TEXT = re.compile(r"[^\n%]*\b(?:evalc?|evalin|assignin)\b")
 _PLAIN_ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+[ \t]*="
+_USUAL_ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+(?:\([\w:, ]{{0,40}}\)[ \t]*=(?!=)|[ \t]*=)"
 _CONSTANTS = {name: scalar(number) for table in INDICES.values() for name, number in table.items()}
 _DEFINITION = re.compile(rf"^[ \t]*(function)\b(?:[^=\n%]*=)?[ \t]*({NAME})", re.MULTILINE)
 
@@ -174,19 +175,20 @@ class Statements:
         scanner = self.scanner
         start = scanner.position
         self.folder.budget.step(_STEPS_OF_A_STATEMENT)
-        if scanner.take(r"if\b"):
+        keyword = scanner.take(r"(?:if|switch|for|while|return|break|continue)\b|\[")
+        if keyword == "if":
             self._conditional(start)
-        elif scanner.take(r"switch\b"):
+        elif keyword == "switch":
             self._switch(start)
-        elif scanner.take(r"for\b"):
+        elif keyword == "for":
             self._loop(start, self._for_passes())
-        elif scanner.take(r"while\b"):
+        elif keyword == "while":
             self._loop(start, self._while_passes())
-        elif jump := scanner.take(r"(?:return|break|continue)\b"):
-            self._jump = jump
-        elif scanner.take(r"\["):
+        elif keyword in ("return", "break", "continue"):
+            self._jump = keyword
+        elif keyword == "[":
             follow_multiple_assignment(self.reader)
-        elif scanner.peek(_PLAIN_ASSIGNMENT) or self._assigns():
+        elif scanner.peek(_USUAL_ASSIGNMENT) or self._assigns():
             follow_assignment(self.reader)
         else:
             self._command(start)
@@ -304,6 +306,7 @@ class Statements:
     def _loop(self, start: int, passes: Iterator[None]) -> None:
         self._loops += 1
         for _ in passes:
+            self.folder.count_loop_steps(0)  # each pass must find some of the budget left
             self._branch(start, live=True)
             jump, self._jump = self._jump, "return" if self._jump == "return" else None
             if jump in ("break", "return"):

@@ -12,14 +12,14 @@ Locator = Callable[[str, int], str]
 
 
 def numbers(values: Any, where: str) -> np.ndarray:
-    """The values as a new matrix of floats."""
+    """The values as a matrix of floats, which may be the caller's own array."""
     try:
         array = np.asarray(values)
         if np.iscomplexobj(array) and array.imag.any():
             raise ValueError("it holds complex numbers")
         if array.ndim > 2:
             raise ValueError(f"it has {array.ndim} dimensions")
-        return np.atleast_2d(array.real.astype(float)) if array.size else np.zeros((0, 0))
+        return np.atleast_2d(array.real.astype(float, copy=False)) if array.size else np.zeros((0, 0))
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{where}: not a rectangular table of real numbers ({str(error)[:200]}).") from None
 

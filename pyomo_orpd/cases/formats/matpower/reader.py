@@ -25,6 +25,7 @@ from pyomo_orpd.errors import InputError, listing
 # What it counts in the budget to take a value into the case, which keeps a copy of it.
 _STEPS_OF_A_VISIT = 5
 _COST_OF_A_KEPT_NUMBER = 10
+_MOST_VARIABLES = 1000
 _TABLES = ("version", "baseMVA", *COLUMNS, "areas", "gencost", "dcline", "dclinecost")
 _LABELS = ("bus_name", "gentype", "genfuel")
 
@@ -85,8 +86,11 @@ def _system(variables: dict[str, Any], script: Statements, path: Path, columns: 
     folder = script.folder
     arrays = {name: value.values for name, value in variables.items() if isinstance(value, Matrix)}
     arrays.pop("nargin", None)
-    if sum(array.size for array in arrays.values()) > MAX_HELD:
-        raise InputError(f"{path}: it holds no network, and its matrices are beyond the limit of {MAX_HELD:,} numbers.")
+    if len(arrays) > _MOST_VARIABLES or sum(array.size for array in arrays.values()) > MAX_HELD:
+        raise InputError(
+            f"{path}: it holds no network, and is beyond the limit of {_MOST_VARIABLES:,} variables or {MAX_HELD:,} "
+            "numbers for a file of generating units."
+        )
     if (system := system_from_variables(arrays, path, columns)) is None:
         return None
     if skipped := folder.describe(path, *Effect):

@@ -9,7 +9,7 @@ from pyomo_orpd.cases.formats.matpower.columns import ANGLE_COLUMNS, WHOLE_TURN
 from pyomo_orpd.cases.formats.matpower.numbers import holds_data, numbers
 from pyomo_orpd.errors import InputError
 
-_RESULTS_OF_A_FUNCTION = {
+RESULTS_OF_A_FUNCTION = {
     4: ("baseMVA", "bus", "gen", "branch"),
     5: ("baseMVA", "bus", "gen", "branch", "gencost"),
     6: ("baseMVA", "bus", "gen", "branch", "areas", "gencost"),
@@ -23,7 +23,7 @@ _LARGEST_LOSS = 0.25
 
 def first_format_case(results: Sequence[Any]) -> dict[str, Any] | None:
     """The case that a function returns as separate matrices, whatever it calls them. None if they are no case."""
-    if (fields := _RESULTS_OF_A_FUNCTION.get(len(results))) is None:
+    if (fields := RESULTS_OF_A_FUNCTION.get(len(results))) is None:
         return None
     case = {field: value for field, value in zip(fields, results, strict=True) if value is not None}
     return {"version": "1"} | case
