@@ -72,7 +72,7 @@ def test_all_work_in_a_matlab_loop_counts(start, body, small_budget, tmp_path):
     ],
 )
 def test_matlab_values_that_would_fill_the_memory_are_refused(statements, tmp_path):
-    refuses(tmp_path / "a.m", f"{TWO_BUSES}{statements}\nmpc.extra = x;")
+    refuses(tmp_path / "a.m", f"{TWO_BUSES}{statements}\nmpc.extra = x; mpc.baseMVA = numel(x);")
 
 
 def test_memory_that_is_given_back_may_be_used_again():

@@ -152,12 +152,42 @@ def test_reversed_output_limits_stop_only_an_optimal_power_flow():
         orpd.build_opf(case)
 
 
+def test_the_last_generator_needs_no_cost_while_it_is_out_of_service():
+    case = nine_buses()
+    case["gen"] = np.vstack([case["gen"], np.eye(1, 21)])
+    assert solve(orpd.build_opf(case), "ipopt").objective == pytest.approx(CASE9_COST, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.m", in_matlab(nine_buses(), "mpc.") + "mpc.gencost = prices(3);", "'prices' is neither"),
+        ("a.py", "from pypower.api import case9\nppc = case9()\nppc['gencost'] = [[2, 0], [2]]", "not a rectangular"),
+    ],
+    ids=["m", "py"],
+)
+def test_costs_that_cannot_be_evaluated_stop_only_an_optimal_power_flow(name, text, cause, tmp_path):
+    (tmp_path / name).write_text(text)
+    with pytest.warns(UserWarning, match=cause):
+        assert orpd.check(tmp_path / name).loss_mw == pytest.approx(loss_of(power_flow(case9())))
+    with pytest.raises(orpd.InputError, match=cause):
+        orpd.build_opf(tmp_path / name)
+
+
+def test_a_field_that_cannot_be_evaluated_is_left_out_and_named(tmp_path):
+    (tmp_path / "a.m").write_text(in_matlab(nine_buses(), "mpc.") + "mpc.info.date = datestr(now);")
+    with pytest.warns(UserWarning, match="the data in info are left out"):
+        assert len(orpd.study(tmp_path / "a.m").network.buses) == 9
+
+
 def test_fields_columns_and_variables_that_nothing_reads_are_named(tmp_path):
     case = {name: value for name, value in nine_buses().items() if name != "version"}
     case |= {"bus": np.hstack([case["bus"], np.ones((9, 1))]), "wind": [[5, 20]]}
     (tmp_path / "a.m").write_text(in_matlab(case, "mpc.") + "capacitors = [5 0 30];\nk = [1 2]; mpc.bus(k, 3) = 0;")
     savemat(tmp_path / "a.mat", {"mpc": case, "capacitors": [[5, 0, 30]]})
-    for name in ("a.m", "a.mat"):
+    lists = {name: np.array(value).tolist() for name, value in case.items()}
+    (tmp_path / "a.py").write_text(f"capacitors = [5, 0, 30]\nppc = {lists}")
+    for name in ("a.m", "a.mat", "a.py"):
         with warnings.catch_warnings(action="ignore"):
             assert orpd.study(tmp_path / name).network.notes == (
                 "the field 'wind' is not used",

@@ -1,11 +1,13 @@
 """PYPOWER's case files, which are parsed and never run."""
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.matpower.columns import COLUMNS
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.matpower.versions import first_format_case
 from pyomo_orpd.cases.formats.python_statements import ADVICE, CaseFile
@@ -14,7 +16,7 @@ from pyomo_orpd.cases.formats.work_budget import Budget, OverLimit, require_tabl
 from pyomo_orpd.cases.network import Network
 from pyomo_orpd.errors import InputError
 
-_MATRICES = ("bus", "gen", "branch", "areas", "gencost", "dcline", "dclinecost")
+_OTHER_MATRICES = ("areas", "gencost", "dcline", "dclinecost")
 
 
 def read_python_case(path: Path) -> Network:
@@ -33,14 +35,18 @@ def read_python_case(path: Path) -> Network:
         return f"{path}, line {lines[row - 1]}" if row <= len(lines) else f"{path}, {table} row {row}"
 
     network = network_from_matrices(case, path.stem, str(path), locate)
-    return replace(network, notes=(*network.notes, *dict.fromkeys(file.notes)), files=tuple(opened))
+    notes = [*dict.fromkeys(file.notes), *file.evaluator.ledger.notes()]
+    return replace(network, notes=(*network.notes, *notes), files=tuple(opened))
 
 
 def _field(name: str, value: Any, evaluator: Evaluator, path: Path) -> Any:
     """A field as plain data of a bounded size."""
     try:
-        if name in _MATRICES:
+        if name in COLUMNS:
             return np.atleast_2d(evaluator.array(value))
+        if name in _OTHER_MATRICES:
+            with contextlib.suppress(ValueError, TypeError):  # a fault in these stops only an optimal power flow
+                return np.atleast_2d(evaluator.array(value))
         return evaluator.copy(value)
     except (OverLimit, ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{path}, {name}: {error}.") from None

@@ -185,6 +185,8 @@ class CaseFile:
                 value = evaluator.value(expression)
                 for target in targets:
                     self._assign(target, value)
+                if isinstance(value, list | np.ndarray) and len(targets) == 1 and isinstance(targets[0], ast.Name):
+                    evaluator.ledger.offer("variable", [] if targets[0].id.startswith("_") else [targets[0].id])
             case ast.AnnAssign(target=target, value=ast.expr() as expression):
                 self._assign(target, evaluator.value(expression))
             case ast.AugAssign(target=target, op=operation, value=expression):

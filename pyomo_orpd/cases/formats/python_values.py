@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.work_budget import MAX_MATRIX, Budget, extent
 
 MAX_NESTING = 32
@@ -64,6 +65,8 @@ class Evaluator:
         """Those that the file defines. They hide a library's function of the same name."""
         self.row_lines: dict[int, tuple[Any, list[int]]] = {}
         """By its id, each matrix that is written out, and the line of each row."""
+        self.ledger = Ledger()
+        """The variables that hold a list or an array, and those that an expression has read."""
 
     def value(self, node: ast.expr, depth: int = 0) -> Any:
         self.budget.step(_STEPS_OF_A_NODE)
@@ -85,6 +88,7 @@ class Evaluator:
             case ast.Constant(value=int() | float() | str() | None as constant):
                 return constant
             case ast.Name(id=name) if name in self.variables:
+                self.ledger.use("variable", name)
                 return self.variables[name]
             case ast.Name() | ast.Attribute() if (name := self._library_name(node)) in _CONSTANTS:
                 return _CONSTANTS[name]

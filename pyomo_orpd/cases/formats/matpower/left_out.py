@@ -11,7 +11,7 @@ from pyomo_orpd.errors import InputError, listing
 
 _CAPABILITY_COLUMNS = slice(10, 16)
 _DC_LINE_STATUS = slice(2, 3)
-_UNSUPPORTED = ("bus3p", "branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
+UNSUPPORTED = ("bus3p", "branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
 # Fields that extend MATPOWER's problem, and what each holds.
 _EXTENSIONS = {
     "branchdc": "the DC grid (busdc, convdc, branchdc) is left out",
@@ -40,7 +40,7 @@ _MOST_COLUMNS = 200
 
 def left_out(case: Mapping[str, Any], is_idle_generator: np.ndarray, origin: str) -> Iterator[str]:
     """A note on each part of a case that the model leaves out. A part that changes the power flow is refused."""
-    for field in _UNSUPPORTED:
+    for field in UNSUPPORTED:
         if optional_table(case, field, origin).any():
             raise InputError(f"{origin}: '{field}' changes the power flow, and the model has no place for it.")
     if rows := _rows_with_capability_curve(case, is_idle_generator, origin):
@@ -76,7 +76,7 @@ def _rows_with_capability_curve(case: Mapping[str, Any], is_idle: np.ndarray, or
 
 def _enter_fields(case: Mapping[str, Any], ledger: Ledger) -> None:
     ledger.offer("field", [str(field) for field, value in case.items() if _holds_more_than_text(value)])
-    ledger.use("field", *_READ, *_WITHOUT_EFFECT, *_EXTENSIONS, *_UNSUPPORTED)
+    ledger.use("field", *_READ, *_WITHOUT_EFFECT, *_EXTENSIONS, *UNSUPPORTED)
     ledger.use("field", *(field for field, main in _GOES_WITH.items() if holds_data(case.get(main))))
     proper = {field.lower(): field for field in _READ if len(field) > 2}
     for field in ledger.unused("field"):

@@ -5,17 +5,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pyomo_orpd.cases.formats.matpower.columns import ANGLE_COLUMNS, COLUMNS, WHOLE_TURN, Columns
+from pyomo_orpd.cases.formats.matpower.columns import COLUMNS, WHOLE_TURN, Columns
 from pyomo_orpd.cases.formats.matpower.left_out import left_out, left_out_of_orpd
 from pyomo_orpd.cases.formats.matpower.numbers import Locator, numbers
 from pyomo_orpd.cases.formats.matpower.opf_matrices import with_opf_data
 from pyomo_orpd.cases.formats.matpower.versions import in_second_format
-from pyomo_orpd.cases.formats.starting_angles import with_starting_angles
 from pyomo_orpd.cases.formats.validation import validate
 from pyomo_orpd.cases.network import Branch, Bus, Generator, Network
 from pyomo_orpd.errors import InputError
 
-__all__ = ["ANGLE_COLUMNS", "COLUMNS", "WHOLE_TURN", "network_from_matrices"]
+__all__ = ["WHOLE_TURN", "network_from_matrices"]
 
 
 def network_from_matrices(case: Mapping[str, Any], name: str, origin: str, locate: Locator | None = None) -> Network:
@@ -47,11 +46,7 @@ def network_from_matrices(case: Mapping[str, Any], name: str, origin: str, locat
         orpd_notes=left_out_of_orpd(case, origin),
     )  # fmt: skip
     validate(network)
-    network = with_opf_data(network, case, place)
-    has_flat_angles = len({bus.va for bus in buses}) == 1
-    if has_flat_angles and any(branch.shift for branch in branches):
-        return with_starting_angles(network)
-    return network
+    return with_opf_data(network, case, place)
 
 
 def _copied(case: Mapping[str, Any], origin: str) -> dict[str, Any]:

@@ -28,14 +28,19 @@ def with_opf_data(network: Network, case: Mapping[str, Any], place: Locator) -> 
     try:
         generators, dc_lines = tables.generators(), tables.dc_lines()
     except InputError as error:
-        cause = str(error).removeprefix(network.origin).strip(",:. ")
-        note = f"data that only an optimal power flow needs cannot be read ({cause})"
-        return replace(network, opf=OpfData(fault=str(error)), orpd_notes=(*network.orpd_notes, note))
+        return with_opf_fault(network, error)
     opf = OpfData(dc_lines, notes=(*tables.notes, *_notes(case, generators)))
     orpd_notes = network.orpd_notes
     if rows := [row for row, unit in enumerate(generators, 1) if tables.is_running(unit) and unit.pmin > unit.pmax]:
         orpd_notes += (f"PMIN is above PMAX in gen row {listing(rows)}, but only an optimal power flow needs them",)
     return replace(network, generators=generators, opf=opf, orpd_notes=orpd_notes)
+
+
+def with_opf_fault(network: Network, error: InputError) -> Network:
+    """The network with an error that stops an optimal power flow, and that reactive power dispatch only warns of."""
+    cause = str(error).removeprefix(network.origin).strip(",:. ")
+    note = f"data that only an optimal power flow needs cannot be read ({cause})"
+    return replace(network, opf=OpfData(fault=str(error)), orpd_notes=(*network.orpd_notes, note))
 
 
 class _Tables:
@@ -59,6 +64,8 @@ class _Tables:
             has_limits = not any(map(math.isnan, cells[PMAX : PMIN + 1]))
             if running[k] and not has_limits:
                 raise InputError(f"{self._place('gen', k + 1)}: PMIN and PMAX must be numbers, not nan.")
+            if running[k] and len(cells) > PMIN and (cells[PMIN] == math.inf or cells[PMAX] == -math.inf):
+                raise InputError(f"{self._place('gen', k + 1)}: no finite output lies between PMIN and PMAX.")
             unit = _with_limits(units[k], cells) if has_limits else units[k]
             result.append(replace(unit, cost=costs[k], reactive_cost=costs[count + k]))
         return tuple(result)
@@ -69,10 +76,11 @@ class _Tables:
         switched_on = {row: cells for row, cells in rows.items() if not _is_switched_off(cells)}
         running = [row in switched_on and not self._ends_at_isolated_bus(cells) for row, cells in rows.items()]
         costs = self._curves("dclinecost", running, counts=(len(rows),)) if any(running) else []
+        costs += [None] * (len(rows) - len(costs))
         lines = {}
         for row, cells in switched_on.items():
             try:
-                lines[row] = self._dc_line(row, cells, costs[row - 1] if costs else None)
+                lines[row] = self._dc_line(row, cells, costs[row - 1])
             except InputError:
                 if running[row - 1]:
                     raise
@@ -88,7 +96,9 @@ class _Tables:
     def _curves(self, table: str, running: list[bool], counts: tuple[int, ...]) -> list[Curve | None]:
         """The cost of each row. After a row for each unit, gencost may have another for its reactive power."""
         matrix = self._matrix(table)
-        if len(matrix) not in (0, *counts):
+        # The last units may lack a row if they are out of service, unless the rows may be two for each of the others.
+        lacks_only_idle = len(matrix) < len(running) and not any(running[len(matrix) :])
+        if len(matrix) not in (0, *counts) and not (lacks_only_idle and len(matrix) != 2 * sum(running)):
             wanted = " or ".join(map(str, counts))
             raise InputError(f"{self._network.origin}: {table} has {len(matrix)} rows, but needs {wanted}.")
         curves: list[Curve | None] = []

@@ -9,11 +9,13 @@ from typing import Any
 from pyomo_orpd.cases.formats.disk import read_text
 from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.matpower.columns import COLUMNS
+from pyomo_orpd.cases.formats.matpower.left_out import UNSUPPORTED
 from pyomo_orpd.cases.formats.matpower.mat_files import mat_variables
 from pyomo_orpd.cases.formats.matpower.matlab_folder import Effect, Folder
 from pyomo_orpd.cases.formats.matpower.matlab_statements import Statements
 from pyomo_orpd.cases.formats.matpower.matlab_values import MAX_DEPTH, Matrix, Unknown, Unreadable
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
+from pyomo_orpd.cases.formats.matpower.opf_matrices import with_opf_fault
 from pyomo_orpd.cases.formats.matpower.other_programs import no_case
 from pyomo_orpd.cases.formats.saadat.find_tables import read_saadat, require_no_lost_tables
 from pyomo_orpd.cases.formats.tables.unit_matrix import system_from_variables
@@ -26,7 +28,9 @@ from pyomo_orpd.errors import InputError, listing
 _STEPS_OF_A_VISIT = 5
 _COST_OF_A_KEPT_NUMBER = 10
 _MOST_VARIABLES = 1000
-_TABLES = ("version", "baseMVA", *COLUMNS, "areas", "gencost", "dcline", "dclinecost")
+_NEEDED = ("version", "baseMVA", *COLUMNS, *UNSUPPORTED)
+_OPF_TABLES = ("gencost", "dcline", "dclinecost")
+_TABLES = (*_NEEDED, *_OPF_TABLES, "areas")
 _LABELS = ("bus_name", "gentype", "genfuel")
 
 
@@ -116,14 +120,17 @@ def _matpower_network(variables: dict[str, Any], script: Statements, path: Path)
     notes = []
     if others := [name for name, value in variables.items() if _is_case(value) and value is not case]:
         notes.append(f"the case is mpc, and not {listing(others)}")
-    if lost := [name for name in _LABELS if isinstance(case.get(name), Unknown)]:
-        notes.append(f"the labels in {listing(lost)} are left out, as a change to them cannot be followed")
     if case is variables:  # a script's constants, and what served to compute its tables, are no fields of the case
-        lost += [name for name, value in case.items() if name not in _TABLES and _is_helper(name, value, script)]
-    case = {name: value for name, value in case.items() if name not in lost}
+        case = {name: each for name, each in case.items() if name in _TABLES or not _is_helper(name, each, script)}
+    plain, lost = _plain_fields(case, folder.budget, path)
+    if labels := [name for name in lost if name in _LABELS]:
+        notes.append(f"the labels in {listing(labels)} are left out, as a change to them cannot be followed")
+    if fields := [name for name in lost if name not in (*_LABELS, *_OPF_TABLES)]:
+        notes.append(f"the data in {listing(fields)} are left out, as a statement that sets them cannot be followed")
     notes += _unused_tables(script, case)
     if statements := folder.describe(path, *Effect):
-        notes.append(f"these statements are skipped, and the case does not depend on them: {statements}")
+        needed_by = "the network" if lost.keys() - set(_LABELS) else "the case"
+        notes.append(f"these statements are skipped, and {needed_by} does not depend on them: {statements}")
 
     def locate(table: str, row: int) -> str:
         lines = getattr(case.get(table), "lines", None)
@@ -133,17 +140,31 @@ def _matpower_network(variables: dict[str, Any], script: Statements, path: Path)
             else f"{path}, {table} row {row}"
         )
 
-    try:
-        plain = _plain(case, folder.budget)
-    except OverLimit:
-        raise InputError(f"{path}: its structs and cells are nested or repeated beyond the limit.") from None
     require_tables_in_proportion(plain, folder.budget.bytes_read, str(path))
     network = network_from_matrices(plain, path.stem, str(path), locate)
+    if faults := [lost[name] for name in _OPF_TABLES if name in lost]:
+        network = with_opf_fault(network, faults[0])
     return replace(network, notes=(*network.notes, *notes))
 
 
+def _plain_fields(case: dict[str, Any], budget: Budget, path: Path) -> tuple[dict[str, Any], dict[str, InputError]]:
+    """The fields as plain data, and the error of each field that is unknown and that no power flow needs."""
+    plain, lost = {}, {}
+    for name, value in case.items():
+        try:
+            plain[name] = _plain(value, budget, depth=1)
+        except OverLimit:
+            raise InputError(f"{path}: its structs and cells are nested or repeated beyond the limit.") from None
+        except InputError as error:
+            if name in _NEEDED:
+                raise
+            lost[name] = error
+    return plain, lost
+
+
 def _is_helper(name: str, value: Any, script: Statements) -> bool:
-    return name in script.reader.used or (isinstance(value, Matrix) and value.values.size == 1)
+    is_constant = isinstance(value, Matrix) and value.values.size == 1
+    return name in script.reader.used or is_constant or isinstance(value, Unknown)
 
 
 def _unused_tables(script: Statements, case: dict[str, Any]) -> list[str]:
@@ -157,6 +178,8 @@ def _unused_tables(script: Statements, case: dict[str, Any]) -> list[str]:
 
 
 def _with_advice(error: InputError) -> InputError:
+    if "the loops" in str(error):
+        return InputError(f"{error} Run the file in MATPOWER, and save the case with savecase.")
     if "never executed" not in str(error):
         return error
     return InputError(f"{error} Remove that statement, or run the file in MATPOWER and save the case with savecase.")
@@ -180,7 +203,7 @@ def _is_case(value: Any) -> bool:
     return isinstance(value, dict) and ("bus" in value or "baseMVA" in value)
 
 
-def _plain(value: Any, budget: Budget, depth: int = 0) -> Any:
+def _plain(value: Any, budget: Budget, depth: int) -> Any:
     """A value with arrays in place of its matrices. A struct may hold another many times, so each visit is paid for."""
     budget.step(_STEPS_OF_A_VISIT)
     if depth > MAX_DEPTH:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.matpower.columns import WHOLE_TURN
 from pyomo_orpd.cases.formats.matpower.matlab_values import Matrix
-from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN, network_from_matrices
+from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.matpower.opf_matrices import POLYNOMIAL
 from pyomo_orpd.cases.formats.typed_networks import USUAL_BASE_MVA, VOLTAGE_LIMITS
 from pyomo_orpd.cases.network import BusKind, Network
