@@ -147,7 +147,7 @@ def test_the_sizes_in_a_mat_file_are_checked_before_it_is_read(content, tmp_path
 
 def test_a_mat_file_may_not_unpack_to_huge_tables(tmp_path):
     savemat(tmp_path / "a.mat", {"mpc": case9() | {"branch": np.ones((200_000, 13), "u1")}}, do_compression=True)
-    with pytest.raises(orpd.InputError, match="its tables have 2,600,.* beyond the limit"):
+    with pytest.raises(orpd.InputError, match=r"its tables have 2,600,.* beyond the limit"):
         orpd.study(tmp_path / "a.mat")
 
 

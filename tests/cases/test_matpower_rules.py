@@ -120,7 +120,8 @@ def with_idle_equipment(junk):
 def test_equipment_that_is_out_of_service_never_blocks_a_case(junk, tmp_path):
     case, loss = with_idle_equipment(junk), loss_of(power_flow(case9()))
     assert orpd.check(case).loss_mw == pytest.approx(loss)
-    assert solve(model := orpd.build_opf(case), "ipopt").objective == pytest.approx(CASE9_COST, abs=0.01)
+    model = orpd.build_opf(case)
+    assert solve(model, "ipopt").objective == pytest.approx(CASE9_COST, abs=0.01)
     orpd.save(model, tmp_path / "saved.m")
     assert orpd.check(tmp_path / "saved.m").loss_mw == pytest.approx(pyo.value(model.loss), rel=1e-5)
 
