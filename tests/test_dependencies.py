@@ -11,8 +11,10 @@ from pyomo_orpd.experiments.papers.protocols import best_known
 
 
 def test_a_comparison_in_worker_processes_ends_in_a_report_and_no_complaint(tmp_path):
-    words = ["compare", "ieee14", "--solvers", "lshade,cmaes,ipopt", "--runs", "2", "--max-evaluations", "2000", "--jobs", "2", "--out"]
-    done = subprocess.run([sys.executable, BIN / "pyomo-orpd", *words, tmp_path], capture_output=True, text=True)
+    words = "compare ieee14 --solvers lshade,cmaes,ipopt --runs 2 --max-evaluations 2000 --jobs 2 --out"
+    done = subprocess.run(
+        [sys.executable, BIN / "pyomo-orpd", *words.split(), tmp_path], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     assert "warning" not in done.stderr.lower()
     assert "Certified gap" in " ".join(done.stdout.split())
