@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from pyomo_orpd.cases.formats.disk import user_path
+from pyomo_orpd.cases.formats.output.report_folder import page_in
 from pyomo_orpd.cli.flags import ModelFlags
 from pyomo_orpd.cli.inputs import build_model, pairs, read_case
 from pyomo_orpd.cli.runner import Answer
@@ -47,5 +49,5 @@ def _comparison_text(results: Results, out: Path | None) -> list[str | TextTable
     first_crashes = results.runs.dropna(subset="error").drop_duplicates("solver")
     parts += [f"{run.solver} crashed with seed {run.seed}: {run.error}" for run in first_crashes.itertuples()]
     if out is not None:
-        parts.append(f"Wrote {out / 'report.html'}")
+        parts.append(f"Wrote {page_in(user_path(out))}")
     return parts

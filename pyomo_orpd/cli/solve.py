@@ -14,7 +14,7 @@ from pyomo_orpd.analysis.hours import hourly_results
 from pyomo_orpd.analysis.nodal_prices import opf_results
 from pyomo_orpd.cases.formats.control_files import FORMAT
 from pyomo_orpd.cases.formats.disk import user_path
-from pyomo_orpd.cases.formats.output.files import refuse_to_replace
+from pyomo_orpd.cases.formats.output.files import refuse_to_replace, require_place_for_folder
 from pyomo_orpd.cases.study import Study
 from pyomo_orpd.cases.units import System
 from pyomo_orpd.cli.flags import ModelFlags
@@ -93,6 +93,8 @@ def _check_destinations(case: Study | System, save: list[Path], save_net: Path |
         raise InputError(
             f"{out} is a file, or holds a comparison whose report this would replace. Choose another folder."
         )
+    if out is not None:
+        require_place_for_folder(out)
 
 
 def _result(formulation: Formulation, outcome: Outcome, appraisal: Appraisal) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def confirm_case(problem, model, expected, path):
     """Returns the warnings."""
     told = told_by(orpd.save, model, path)
     case = matrices(path)
-    if problem.is_opf:
+    if problem.is_opf or "store" not in problem.extras:  # MATPOWER refuses that source itself
         confirm_dispatchable_loads(case["gen"])
     if "power flow" not in told:
         flat = copy.deepcopy(case)
@@ -101,7 +101,7 @@ def confirm_template(problem, folder):
     (folder / "study.toml").write_text("\n".join(f"{key} = {as_toml(each)}" for key, each in tables.items()))
     template(str(folder / "study.toml"), folder / "new/mine.toml", problem.is_opf, False, None, None)
     first, second = (optimum(problem.build(folder / name)) for name in ("study.toml", "new/mine.toml"))
-    assert second == pytest.approx(first, rel=2e-5)
+    assert second == (None if first is None else pytest.approx(first, rel=2e-5))
 
 
 def confirm_all(problem, folder):
@@ -157,6 +157,25 @@ def test_what_a_format_can_hold_needs_no_warning(problem, tmp_path):
 )
 def test_what_a_case_cannot_hold_is_named(problem, named, tmp_path):
     assert named in told_by(orpd.save, problem.model(), tmp_path / "saved.m")
+
+
+@pytest.mark.parametrize("objective", ["lindex", {"loss": 1, "deviation": 2}], ids=str)
+def test_our_own_objectives_are_no_omission(objective, tmp_path):
+    model = orpd.build_orpd(SOURCES["matpower"](()), objective=objective)
+    assert not told_by(orpd.save, model, tmp_path / "saved.m")
+
+
+def test_a_load_beside_a_generator_keeps_its_power_factor(tmp_path):
+    case = SOURCES["matpower"](["flexible load"])
+    case["gen"][2, 0] = 2
+    model = orpd.build_orpd(orpd.study(case, limits={"qg_mvar": {2: [-9, 9]}}))
+    assert not confirm_case(Problem("matpower", False), model, optimum(model), tmp_path / "saved.m")
+
+
+def test_an_edited_demand_is_named(tmp_path):
+    model = orpd.build_dispatch("ed6")
+    model.demand[1] = 900
+    assert "demand in hour 1 differs" in told_by(orpd.save, model, tmp_path / "schedule.csv")
 
 
 def test_the_loss_of_a_dc_line_in_runpp_is_named():

@@ -13,7 +13,7 @@ import pyomo_orpd as orpd
 from pyomo_orpd.cases.formats.output import report_folder
 from pyomo_orpd.cases.formats.output.files import write_file
 from pyomo_orpd.cases.formats.output.record import RECORD, digest
-from pyomo_orpd.cases.formats.output.report_folder import ReportFolder, outputs_in
+from pyomo_orpd.cases.formats.output.report_folder import ReportFolder, outputs_in, page_in
 from pyomo_orpd.cli.catalogue import template
 from pyomo_orpd.reporting.page import Page
 from pyomo_orpd.reporting.text_table import TextTable
@@ -79,13 +79,14 @@ def test_a_report_goes_back_to_its_usual_name(tmp_path):
 
 def test_the_document_names_the_reports_own_tables_and_plots(tmp_path):
     (tmp_path / "figures").mkdir()
-    for name in ("report.tex", "tables.tex", "figures/curve.pdf"):
+    for name in ("report.html", "report.tex", "tables.tex", "figures/curve.pdf"):
         own_file(tmp_path / name)
     page = Page(tmp_path, ())
     page.table(TextTable("Values", ["Solver"], [["pso"]]))
     page.plot("curve", Figure(), "A curve.")
     with pytest.warns(UserWarning, match="report-orpd.tex in place of report.tex"):
         assert "tables-orpd.tex in place of tables.tex" in page.finish().read_text()
+    assert page_in(tmp_path).name == "report-orpd.html"
     used = re.findall(r"\{([^{}]*\.(?:tex|pdf))\}", (tmp_path / "report-orpd.tex").read_text())
     assert used == ["tables-orpd.tex", "figures/curve-orpd.pdf"]
     assert all((tmp_path / name).stat().st_size > 100 for name in used)

@@ -42,14 +42,23 @@ def _with_reactive_limits(point: OperatingPoint, ranges: Ranges) -> dict[int, Ge
         sharing = study.topology.generators[unit.bus]
         if row in own:
             qmin, qmax = _tidy_range(ranges.of(own[row], base), (unit.qmin, unit.qmax))
-        elif study.is_opf or unit.bus in study.topology.set_points:
+        elif study.is_opf or (unit.bus in study.topology.set_points and unit in taking_part(sharing)):
             usual = sum(each.qmin for each in sharing), sum(each.qmax for each in sharing)
             low, high = _tidy_range(ranges.of(totals[unit.bus], base), usual)
-            qmin, qmax = (unit.qmin, unit.qmax) if (low, high) == usual else (low / len(sharing), high / len(sharing))
+            if (low, high) == usual:
+                continue
+            loads, count = [each for each in sharing if each not in taking_part(sharing)], len(taking_part(sharing))
+            qmin = (low - sum(each.qmin for each in loads)) / count
+            qmax = (high - sum(each.qmax for each in loads)) / count
         else:
             continue
         units[row] = replace(unit, qmin=qmin, qmax=qmax)
     return units
+
+
+def taking_part(units: list[Generator]) -> list[Generator]:
+    """Those of a bus's generators that may take a change. MATPOWER refuses a load that has left its power factor."""
+    return [unit for unit in units if unit.role is not Role.LOAD] or units
 
 
 def _dispatchable_loads(point: OperatingPoint, ranges: Ranges) -> dict[int, Generator]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_orpd.analysis.export.limits_as_set import tidy, with_limits_as_set
+from pyomo_orpd.analysis.export.limits_as_set import taking_part, tidy, with_limits_as_set
 from pyomo_orpd.analysis.export.omissions import warn_of_omissions, warn_of_other_states
 from pyomo_orpd.analysis.export.reopened import Numbering, find_omissions
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
@@ -142,17 +142,19 @@ def _solved_branches(point: OperatingPoint) -> tuple[Branch, ...]:
 
 def _solved_generators(point: OperatingPoint, network: Network) -> tuple[Generator, ...]:
     base, vm, topology = network.base_mva, point.named("vm"), point.study.topology
-    at_bus: dict[int, list[Generator]] = {}
+    rows_at: dict[int, list[int]] = {}
     for row, unit in topology.units.items():
-        at_bus.setdefault(unit.bus, []).append(network.generators[row - 1])
-    solved = {}
+        rows_at.setdefault(unit.bus, []).append(row)
+    units = dict(enumerate(network.generators, 1))
     for bus, (pg, qg) in point.device(Generators).injections().items():
-        units = at_bus[bus]
+        rows = [row for row in rows_at[bus] if topology.units[row] in taking_part(topology.generators[bus])]
+        loads, sharing = [units[row] for row in rows_at[bus] if row not in rows], [units[row] for row in rows]
+        mw, mvar = base * pg.value - sum(each.pg for each in loads), base * qg.value - sum(each.qg for each in loads)
         if bus in topology.set_points:
-            units = _holding_voltage(units, base * qg.value, vm[bus].value)
-        solved[bus] = iter(_with_totals(units, base * pg.value, base * qg.value))
-    rows = enumerate(network.generators, 1)
-    return tuple(next(solved[unit.bus]) if row in topology.units else unit for row, unit in rows)
+            sharing = _holding_voltage(sharing, mvar, vm[bus].value)
+            units |= {row: replace(units[row], vg=vm[bus].value) for row in rows_at[bus]}
+        units |= zip(rows, _with_totals(sharing, mw, mvar), strict=True)
+    return tuple(units.values())
 
 
 def _holding_voltage(units: list[Generator], mvar: float, voltage: float) -> list[Generator]:

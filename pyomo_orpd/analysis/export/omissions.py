@@ -1,4 +1,4 @@
-"""Warnings about the parts of a network's model that a saved file cannot hold."""
+"""Warnings about the parts of a model that a saved file cannot hold."""
 
 import warnings
 from pathlib import Path
@@ -7,8 +7,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_orpd.analysis.export.reopened import Omissions
+from pyomo_orpd.cases.units import System
 from pyomo_orpd.engine.verify import excess
 from pyomo_orpd.errors import listing
+from pyomo_orpd.models.formulation import CaseFormulation
 from pyomo_orpd.models.limits import value_of
 from pyomo_orpd.models.network.build import rebuild_intact
 from pyomo_orpd.models.network.devices.loads import Loads
@@ -51,6 +53,16 @@ def warn_of_edited_loads(network: NetworkFormulation, path: Path) -> None:
         warnings.warn(
             f"{path}: the file holds controls only, but the model's load at bus {listing(buses)} differs from "
             f"that of {network.name}. Check it against the model, or save a .m file, which keeps the loads.",
+            stacklevel=_USERS_STACK_LEVEL,
+        )
+
+
+def warn_of_edited_demand(dispatch: CaseFormulation[System], path: Path) -> None:
+    demand = dispatch.model.demand
+    if hours := [hour for hour, mw in enumerate(dispatch.case.demand, 1) if pyo.value(demand[hour]) != mw]:
+        warnings.warn(
+            f"{path}: the file holds controls only, but the model's demand in hour {listing(hours)} differs from "
+            f"that of {dispatch.name}. Check it against the model.",
             stacklevel=_USERS_STACK_LEVEL,
         )
 

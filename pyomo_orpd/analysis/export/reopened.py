@@ -29,6 +29,7 @@ from pyomo_orpd.models.network.formulation import NetworkFormulation
 from pyomo_orpd.models.network.objectives.base import NetworkObjective
 from pyomo_orpd.models.network.objectives.catalogue import objectives_of
 from pyomo_orpd.models.network.objectives.cost import SumOfTerms
+from pyomo_orpd.models.network.objectives.reserve import Reserve
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES
 from pyomo_orpd.pyomo_values import Values
@@ -174,6 +175,8 @@ class _Comparison:
             twin = self._counterparts.get(variable)
             if twin is None and variable.is_integer():
                 continue  # its equation is named
+            if twin is not None and variable.is_integer() and not twin.is_integer():
+                self._omissions.add(f"the whole numbers of the {words}", key)
             rooms = zip(_room(variable, ours), (0.0, 0.0) if twin is None else _room(twin, theirs), strict=True)
             for own, other in rooms:
                 is_narrower = other < own - FEASIBILITY and (other < -FEASIBILITY or not is_solution)
@@ -217,14 +220,16 @@ class _Comparison:
         kinds = {kind(self._point).component_name: kind for kind in objectives_of(self._point.study)}
         in_use: dict[type[NetworkObjective], None] = {}
 
-        def is_ours(expression: Any) -> bool:
-            if (kind := kinds.get(expression.local_name)) is not None:
+        def is_ours(part: Any) -> bool:
+            if (kind := kinds.get(part.local_name)) is not None:
                 in_use[kind] = None
             return kind is not None
 
         for objective in self._network.model.component_data_objects(pyo.Objective, active=True):
-            if list(free_variables(objective.expr, is_ours)):
+            if [each for each in free_variables(objective.expr, is_ours) if not is_ours(each)]:
                 self._omissions.add("the added terms of the objective")
+        if Reserve in in_use and self._point.study.areas:
+            self._omissions.add("the area", *self._point.study.areas)
         if self._omissions.unbalanced:  # then any objective differs, and the cause is named already
             in_use = {kind: None for kind in in_use if issubclass(kind, SumOfTerms)}
         for kind in (each for each in in_use if not each.parts):

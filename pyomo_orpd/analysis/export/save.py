@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_orpd.analysis.export.matpower import solved_case_text
-from pyomo_orpd.analysis.export.omissions import warn_of_edited_balances, warn_of_edited_loads
+from pyomo_orpd.analysis.export.omissions import warn_of_edited_balances, warn_of_edited_demand, warn_of_edited_loads
 from pyomo_orpd.analysis.export.workbook import results_workbook
 from pyomo_orpd.cases.formats.control_files import OWN_VARIABLES, controls_json
 from pyomo_orpd.cases.formats.disk import user_path
@@ -31,8 +31,8 @@ Writer = Callable[[Any, Path, str | None], str | bytes]
 def save(model: pyo.Block, path: Any, *, state: str | None = None) -> None:
     """Write the model's controls (.json, .csv), its results with them (.xlsx), or its solved case (.m).
 
-    An input file is never replaced. `state` names the one state to write. Without it, controls hold all states, and a
-    case the first.
+    An input is never replaced, and any other file of the user's is kept as a backup. A warning names what the file
+    cannot hold. `state` names the one state to write. Without it, controls hold all states, and a case the first.
     """
     formulation = case_formulation_of(model, "save() needs a model from build_orpd() or build_dispatch().")
     path = user_path(path)
@@ -59,9 +59,10 @@ def _network_writers(study: Study) -> dict[str, Writer]:
     return {**dict.fromkeys(_WITH_CONTROLS, _write_network_controls), ".m": solved_case_text}
 
 
-def _write_controls(formulation: CaseFormulation[Any], path: Path, state: str | None) -> str | bytes:
+def _write_controls(formulation: CaseFormulation[System], path: Path, state: str | None) -> str | bytes:
     if state is not None:
         formulation.require_state(state)
+    warn_of_edited_demand(formulation, path)
     return _content(formulation, formulation.controls(), path, state)
 
 

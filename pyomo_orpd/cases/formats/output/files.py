@@ -57,6 +57,14 @@ def refuse_to_replace(path: Path, inputs: Iterable[Path] = ()) -> None:
     if os.path.exists(path) and not os.path.isfile(path):
         kind = "a folder" if os.path.isdir(path) else "not a regular file"
         raise InputError(f"{path}: cannot be written, as it is {kind}. Choose another name.")
+    require_place_for_folder(path.parent)
+
+
+def require_place_for_folder(folder: Path) -> None:
+    """Raise an error if a file is in the way of a folder, which need not exist yet."""
+    nearest = next((each for each in (folder, *folder.parents) if os.path.lexists(each)), None)
+    if nearest is not None and not os.path.isdir(nearest):
+        raise InputError(f"{folder}: cannot be written, as {nearest} is no folder. Choose another name.")
 
 
 def is_among(path: Path, files: Iterable[Path]) -> bool:

@@ -116,6 +116,12 @@ def outputs_in(folder: Path) -> set[str]:
     return outputs
 
 
+def page_in(folder: Path) -> Path:
+    """The page of the folder's latest report, under whatever name it has."""
+    pages = (name for name in Record(folder).names(Purpose.REPORT) if name.endswith(".html"))
+    return folder / next(pages, PAGE)
+
+
 def _names_like(name: str) -> Iterable[str]:
     """The name itself, and then its substitutes. They have no further dot, which LaTeX would take for the suffix's."""
     stem, suffix = os.path.splitext(name)
