@@ -148,7 +148,8 @@ def test_what_a_format_can_hold_needs_no_warning(problem, tmp_path):
     [
         (Problem("matpower", True, (), ("zone", "valve points")), "zones of generator 1; valve points at bus 1"),
         (Problem("matpower", True, (), ("outages",)), "has no place for the outages"),
-        (Problem("matpower", False, (), ("stepped shunt", "new tap")), "range of the tap of branch 2; the steps"),
+        (Problem("matpower", False, (), ("stepped shunt",)), "the steps of the shunt at bus 5"),
+        (Problem("matpower", False, (), ("new tap",)), "the range of the tap of branch 2"),
         (Problem("matpower", False, (), (), ("constraint", "objective")), "constraint mine"),
         (Problem("pandapower", True, ("rating", "rated generator")), "ratings on the current of branch 0"),
         (Problem("pandapower", True, ("rated generator",)), "the MVA rating of generator 3"),

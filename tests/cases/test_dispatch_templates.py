@@ -38,7 +38,7 @@ def systems(draw):
 
     hours, names = draw(st.integers(1, 3)), draw(st.lists(st.sampled_from(NAMES), min_size=2, max_size=3, unique=True))
     b = tuple(tuple(1e-4 if one == other else 1e-5 for other in names) for one in names)
-    extras = maybe(losses=Losses(b, tuple(amount(-1, 1) / 1000 for _ in names), amount(0, 1)))
+    extras = maybe(losses=Losses(b, tuple(amount(-0.01, 0.01) for _ in names), amount(0, 1)))
     extras |= maybe(renewables=(Renewable("wind", hourly(0, 30), amount(0, 5), amount(0, 5)),))
     extras |= maybe(storage=(Storage("battery", 5, 6, 20, amount(2, 20), amount(2, 20), 2, amount(0.5, 1), 0.9),))
     extras |= maybe(reserve=hourly(0, 30)) | maybe(shedding=Shedding(hourly(100, 900), (math.inf, 5.0, 0.0)[:hours]))

@@ -1,6 +1,7 @@
 """A solved network as a MATPOWER case."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -206,8 +207,10 @@ def _numbering(network: Network) -> Numbering:
 
 def _in_matpowers_terms(network: Network, numbering: Numbering) -> Network:
     """The network with those numbers. MATPOWER has no branch conductance either, so that goes to the buses."""
-    number, iron = numbering["bus"], dict.fromkeys(numbering["bus"], 0.0)
-    for branch in (each for each in network.branches if each.in_service):
+    # A row that is out of service may name no bus at all. MATPOWER needs one, so it gets the first.
+    number = defaultdict(lambda: next(iter(numbering["bus"].values())), numbering["bus"])
+    iron: dict[int, float] = defaultdict(float)
+    for branch in (each for each in network.branches if each.in_service and each.g):
         iron[branch.from_bus] += network.base_mva * branch.g / 2 / (branch.ratio or 1) ** 2
         iron[branch.to_bus] += network.base_mva * branch.g / 2
     branches = (replace(each, from_bus=number[each.from_bus], to_bus=number[each.to_bus]) for each in network.branches)

@@ -114,8 +114,6 @@ def _value(value: Any, folder: Path) -> str:
         return _quoted(Path(os.path.relpath(value, folder)).as_posix())
     if isinstance(value, list):
         return f"[{', '.join(_value(each, folder) for each in value)}]"
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_quoted(key)} = {_value(each, folder)}" for key, each in value.items()) + " }"
     return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
