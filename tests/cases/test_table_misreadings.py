@@ -249,6 +249,30 @@ def test_what_is_dropped_from_a_network_is_named(tables, said, folder):
         load_case(folder(**{"buses": BASE + BUSES, "lines": LINES} | tables))
 
 
+def test_a_file_of_no_case_gives_the_base_and_is_named(folder):
+    with pytest.warns(UserWarning, match="the base MVA is read from 'facts.csv'"):
+        assert load_case(folder(north_buses=BUSES, north_lines=LINES, facts="Base MVA,50\n")).network.base_mva == 50
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "faulty", "advice"),
+    [
+        ("lines", "From,To,R (pu),X (pu),B\n1,2,0.1,0.2,0.1\n1,3,0.1,0.2,0\n", "B", "Head the column '(.*?)'"),
+        ("lines", "From,To,R,X\n1,2,0.3,0.2\n1,3,0.3,0.2\n", "X", "or '(X .*?)'"),
+        ("shunts", "Bus,Bs\n3,0.19\n", "Bs", "add its unit: '(.*?)'"),
+        ("buses", "Bus,Type,Pd,Qd\n1,slack,0,0\n2,PQ,0.5,0.2\n3,PQ,1,0\n", "Pd", "as in '(.*?)'"),
+        ("lines", "From;To;R (%);X (%)\n1;2;2;1,250\n1;3;4;15\n", "1,250", r"write \d+ or (\S+)\."),
+        ("buses", BUSES.replace("1,slack,1.04", "1,slack,4%"), "4%", r"such as (\S+)\."),
+    ],
+)
+def test_the_advice_in_a_refusal_works(table, text, faulty, advice, folder):
+    with pytest.raises(orpd.InputError, match=advice) as refusal:
+        load_case(folder(**{"buses": BUSES, "lines": LINES, table: text}))
+    before, _, after = text.rpartition(faulty)
+    mended = before + re.search(advice, str(refusal.value))[1] + after
+    assert len(with_warnings(load_case, folder(**{table: mended}))[0].network.buses) == 3
+
+
 def test_a_first_row_with_one_number_is_no_row_of_units(folder):
     path = folder(buses=BASE + "Bus,Type,Pd (MW),Qd\n1,slack,,\n2,PQ,30,10\n3,PQ,40,10\n", lines=LINES)
     assert len(with_warnings(load_case, path)[0].network.buses) == 3

@@ -11,6 +11,7 @@ from pyomo_orpd.cases.formats.tables.grids import Grid
 from pyomo_orpd.cases.formats.tables.headings import names_of
 from pyomo_orpd.cases.formats.tables.inventory import (
     MOST_OPENED,
+    WORKBOOK_SUFFIXES,
     Item,
     file_item,
     folder_items,
@@ -76,6 +77,8 @@ def find_sheets(path: Path, tables: Headings, extras: Headings, ledger: Ledger) 
     if "units" not in titles:
         missing = "units.csv" if path.is_dir() else "sheet 'units'"
         held = f" It has {listing(repr(item.name) for item in items)}." if items else ""
+        if path.is_dir() and any(item.file.suffix.lower() in WORKBOOK_SUFFIXES for item in items):
+            raise InputError(f"{path}: there is no {missing}.{held} To read a workbook, name it and not its folder.")
         raise InputError(f"{path}: there is no {missing}.{held} Give that name to the table of generators. {_START}")
     known = (f"{table}.csv" if path.is_dir() else table for table in (*tables, *extras))
     ledger.advice += [*advice, f"The tables that are read are {', '.join(known)}"]

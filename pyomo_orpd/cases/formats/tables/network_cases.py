@@ -13,10 +13,11 @@ from pyomo_orpd.errors import listing
 NEEDED = ("bus", "branch")
 _TABLES = ("bus", "gen", "load", "shunt", "branch", "gencost")
 # These words in a title do not name a case.
-_COMMON_WORDS = re.compile(
-    r"(?:list|table|info|information|param|parameter|setting|config|configuration|system|network|base|mva|kv|value|"
-    r"about|note|bank|s)*"
+_COMMON_WORD = (
+    r"list|table|info|information|param|parameter|setting|config|configuration|setup|system|network|base|mva|kv|value|"
+    r"constant|about|note|bank|common|global|input|meta|my|sheet\d*"
 )
+_COMMON_WORDS = re.compile(f"(?:{_COMMON_WORD}|s)*")
 
 
 class CaseTables:
@@ -113,7 +114,9 @@ class CaseTables:
         def may_be_ours(source: Source) -> bool:
             has_data = len([row for row in source.grid.rows if is_data(row.cells)]) > 1
             is_of_other_case = any(_extends(source.family, case) for case in cases)
-            return self._is_alone and not (has_data or is_of_other_case or self._seems_foreign(source))
+            # A title such as south_base names a case, but one such as readme does not.
+            names_other_case = self._seems_foreign(source) and re.search(_COMMON_WORD, source.family)
+            return self._is_alone and not (has_data or is_of_other_case or names_other_case)
 
         return [source for source in sources if _extends(source.family, "") or may_be_ours(source)]
 

@@ -29,8 +29,8 @@ _EXAMPLES = {
     "shunt": "Bus, Bs (MVAr)",
 }
 _MAY_BE_INFINITE = ("qmin", "qmax", "pmin", "pmax", "rating", "vmax")
-_ROW_NAMES = re.compile(r"(line|branch|gen|generator|unit|load|sl?|sr)?(no|number|id|index)|(bus|line|gen)?name")
-_MAY_NAME_ROWS = ("", "line", "branch", "gen", "generator", "unit", "load", "s", "sl", "sr")
+_ROW_NAMES = re.compile(r"|(line|branch|gen|generator|unit|load|sl?|sr)?(no|number|id|index)?|(bus|line|gen)?name")
+_MAY_HOLD_POWERS = ("", "gen", "generator", "load")
 _IN_PER_UNIT = ("r", "x", "b", "b total", "b half")
 _NEAR_ONE = ("vm", "vg", "vmin", "vmax", "ratio")
 _PLAUSIBLE_NEAR_ONE = (0.5, 1.5)
@@ -94,7 +94,7 @@ class Columns:
     def _names_rows(self, position: int) -> bool:
         """A heading such as 'Gen' may stand above names or above powers."""
         word = letters(self.sheet.header.cells[position])
-        return bool(_ROW_NAMES.fullmatch(word)) or (word in _MAY_NAME_ROWS and self.sheet.labels_rows(position))
+        return self.sheet.labels_rows(position) if word in _MAY_HOLD_POWERS else bool(_ROW_NAMES.fullmatch(word))
 
     def heading(self, name: str) -> str:
         return str(self.sheet.header.cells[self.positions[name]])

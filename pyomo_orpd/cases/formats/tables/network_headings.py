@@ -84,7 +84,7 @@ _SYNONYMS = {
         "status": _STATUS,
     },
     "load": {"bus": f"{_BUS} loadbus", "pd": f"{_LOAD['pd']} p", "qd": f"{_LOAD['qd']} q", "status": _STATUS},
-    "shunt": {"bus": f"{_BUS} shuntbus", **_SHUNT, "status": _STATUS},
+    "shunt": {"bus": f"{_BUS} shuntbus", **_SHUNT, "bs": f"{_SHUNT['bs']} susceptance", "status": _STATUS},
 }
 _FIELDS = {
     table: {word: field for field, words in fields.items() for word in words.split()}
