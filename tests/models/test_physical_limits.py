@@ -249,6 +249,7 @@ def test_a_schedule_beyond_its_limits_is_named_and_a_setting_beyond_them_is_a_vi
     with pytest.warns(UserWarning, match=r"bus 3 \(70 MW, outside 5 to 50\)"):
         orpd.build_orpd(orpd.study(grid(), edits={"pg_mw": {3: 70}}))
     assert broken(orpd.check(grid(), {"pg": {3: 70}})) == {"active output at bus 3": pytest.approx(70)}
+    assert broken(orpd.check(grid(), {"pg": {3: 2}})) == {"active output at bus 3": pytest.approx(2)}
     assert orpd.check(grid(), {"pg": {3: 0}}).feasible
 
 

@@ -1,15 +1,16 @@
 """Generators: their outputs, and the voltages that they hold."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import pyomo.environ as pyo
 
+from pyomo_orpd.cases.network import Generator
 from pyomo_orpd.cases.opf.generator_tables import GENERATOR
 from pyomo_orpd.cases.ratings import active_range, reactive_range, stated_range
 from pyomo_orpd.cases.states.tables import OUTPUTS
-from pyomo_orpd.cases.study import Study
+from pyomo_orpd.cases.study import Range, Study
 from pyomo_orpd.errors import listing
-from pyomo_orpd.models.limits import Reading, bounds_readings
+from pyomo_orpd.models.limits import Reading, bounds_readings, nearer_side
 from pyomo_orpd.models.network.decisions import Decision, Wording
 from pyomo_orpd.models.network.devices.base import Device
 from pyomo_orpd.models.network.physics import Power
@@ -66,13 +67,19 @@ class Generators(Device):
         self._limit_outputs()
 
     def _limit_outputs(self) -> None:
-        """A fixed output has bounds too, for the values that a user gives it. A generator may be switched off."""
-        given = self.state.whole.topology.generators
-        for outputs, range_of in ((self.block.pg, active_range), (self.block.qg, reactive_range)):
-            for bus, output in outputs.items():
-                if output.fixed:
-                    low, high = (sum(ends) / self.base_mva for ends in zip(*map(range_of, given[bus]), strict=True))
-                    output.bounds = min(low, 0.0), max(high, 0.0)
+        """A fixed output has bounds too, for the values that a user gives it. PMIN is none, as a unit may be off."""
+        for bus, pg in self.block.pg.items():
+            if pg.fixed:
+                pg.setub(max(self._range_of_bus(bus, active_range)[1], 0.0))
+        for bus, qg in self.block.qg.items():
+            if qg.fixed:
+                low, high = self._range_of_bus(bus, reactive_range)
+                qg.bounds = min(low, 0.0), max(high, 0.0)
+
+    def _range_of_bus(self, bus: int, range_of: Callable[[Generator], Range]) -> Range:
+        """In per unit."""
+        lows, highs = zip(*map(range_of, self.state.whole.topology.generators[bus]), strict=True)
+        return sum(lows) / self.base_mva, sum(highs) / self.base_mva
 
     def _hold_voltages(self) -> None:
         for bus in self.own("vm", self.topology.set_points):
@@ -111,6 +118,18 @@ class Generators(Device):
                 is_scheduled = reading.parts[0].fixed and not self.study.is_opf
                 if reading.limit.is_broken or not is_scheduled:  # a schedule at its limit binds nothing
                     yield reading
+        if not self.study.is_opf:
+            yield from self._outputs_set_too_low()
+
+    def _outputs_set_too_low(self) -> Iterator[Reading]:
+        """Those that a user has set below PMIN, and not to zero."""
+        scheduled, outputs = self.scheduled(), self.named("pg")
+        for bus, output in scheduled.items():
+            if (pg := outputs[bus]).fixed and pg.value and bus not in self.topology.references:
+                least = min(self._range_of_bus(bus, active_range)[0], output.p / self.base_mva)
+                limit = nearer_side(f"{ACTIVE.name} {bus}", pg.value, (least, None), ACTIVE.unit, self.base_mva)
+                if limit.is_broken and pg.lb is None:
+                    yield Reading(limit, (pg,))
 
 
 def _schedules_beyond_limits(study: Study) -> Iterator[str]:
