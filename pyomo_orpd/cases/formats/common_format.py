@@ -77,7 +77,7 @@ def read_common_format(path: Path) -> Network | Study:
 
 def _sections(path: Path, problems: list[str]) -> tuple[dict[str, _Section], list[int]]:
     """The sections by their first word, and the numbers of the lines that stand outside them."""
-    lines = read_text(path).replace("\xa0", " ").split("\n")
+    lines = read_text(path).replace("\xa0", " ").split("\n", MAX_LINES)
     if len(lines) > MAX_LINES or max(map(len, lines)) > _LONGEST_LINE:
         raise InputError(f"{path}: beyond the limit of {MAX_LINES:,} lines of {_LONGEST_LINE:,} characters.")
     sections = {"TITLE": _Section("", {})}
@@ -112,7 +112,7 @@ def _base_mva(title: _Section, path: Path, problems: list[str]) -> float:
         decimals = re.findall(r"(?<!\S)\d+\.\d*(?!\S)", line)
         in_columns = [word for word in line[_BASE_COLUMNS].split() if word in line.split()]
         readings = [
-            *re.findall(r"(?<!\S)(\d+\.?\d*)\s+(?:19|20)\d\d\s+[A-Za-z](?!\S)", line),
+            *re.findall(r"(?<!\S)(\d+(?:\.\d*)?)\s+(?:19|20)\d\d\s+[A-Za-z](?!\S)", line),
             *(word for word in in_columns if word in decimals or re.fullmatch("10+", word)),
             *(decimals if len(decimals) == 1 else ()),
         ]

@@ -39,6 +39,7 @@ _IMPEDANCES = {
 }
 _HIGHEST_BUS = 2**32 - 1  # pandapower keeps an element's bus in 32 bits
 _HIGHEST_INDEX = 10**18
+_MOST_DC_LINES = 500  # pandapower copies its gen table twice for each
 
 
 class NetChecker:
@@ -58,6 +59,8 @@ class NetChecker:
         tables = [*RULES, *(table for table in UNSUPPORTED if hasattr(self._net.get(table), "columns"))]
         for table in tables:
             self._check_index(table)
+        if len(in_service(self._net, "dcline")) > _MOST_DC_LINES:
+            raise InputError(f"{self._origin}: more dclines are in service than the limit of {_MOST_DC_LINES}.")
         self._check_slack()
         self.idle = idle_rows(self._net, tables)
         voltages = numbers(self._net.bus, "vn_kv")
@@ -236,6 +239,7 @@ class NetChecker:
                 continue
             if not hasattr(self._net.get(steps), "columns"):
                 self._refuse(table, flag, rows[flag], f"False, because the net has no {steps}")
+                continue
             known_ids, known_steps = numbers(self._net[steps], "id_characteristic"), numbers(self._net[steps], "step")
             ids = numbers(self._net[table], "id_characteristic_table")[rows.index]
             self._refuse(table, "id_characteristic_table", ~ids.isin(known_ids), f"an id_characteristic of {steps}")

@@ -64,6 +64,7 @@ def convert(original: Any, origin: str) -> Conversion:
     checker.run()
     # runpp joins the buses of a switch without an impedance, but the converter needs a zero for that.
     net.switch["z_ohm"] = numbers(net.switch, "z_ohm", 0.0)
+    net.gen["sn_mva"] = numbers(net.gen, "sn_mva")  # the converter copies it, but nothing depends on it
     try:
         with warnings.catch_warnings(action="ignore"):
             notes = checker.notes + _apply_capability_curves(net) + _drop_missing_splines(net)
@@ -80,13 +81,16 @@ def convert(original: Any, origin: str) -> Conversion:
 
 def _run_converter(net: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The matrices with and without their idle rows. The net gets its lookups, even if the converter then fails."""
+    from pandapower import create_empty_network
+
     # The public to_ppc ignores the net's options, and clips the reactive power of each sgen, which runpp does not.
     from pandapower.pd2ppc import _pd2ppc
 
     compact = with_low_indices(net)
-    for table in (*UNSUPPORTED, *DC_GRID):  # the checks have found that none of them reaches the grid
-        if hasattr(rows := compact.get(table), "columns"):
-            compact[table] = rows.iloc[:0]
+    # The checks have found that none of these reaches the grid.
+    if unused := [table for table in (*UNSUPPORTED, *DC_GRID) if len(compact.get(table, ()))]:
+        empty = create_empty_network()
+        compact.update({table: empty.get(table) for table in unused})
     compact["_pd2ppc_lookups"] = {"bus": None}
     try:
         complete, matrices = _pd2ppc(compact)

@@ -9,7 +9,7 @@ from pyomo_orpd.cases.curves import Curve, PiecewiseLinear, Polynomial, points_f
 from pyomo_orpd.cases.formats.pandapower.conversion import Conversion
 from pyomo_orpd.cases.formats.pandapower.old_versions import OLD_COST_TABLES
 from pyomo_orpd.cases.formats.pandapower.omissions import opf_omissions
-from pyomo_orpd.cases.formats.pandapower.tables import cells_of, flags
+from pyomo_orpd.cases.formats.pandapower.tables import flags
 from pyomo_orpd.cases.formats.pandapower.units import SIGNS, read_dc_lines
 from pyomo_orpd.cases.network import Network, OpfData
 from pyomo_orpd.errors import InputError, listing
@@ -63,13 +63,12 @@ def _read_curves(conversion: Conversion, notes: list[str]) -> dict[_Key, Curve]:
     curves: dict[_Key, Curve] = {}
     for table, read in (("poly_cost", _polynomials), ("pwl_cost", _piecewise)):
         rows = conversion.net.get(table, ())
-        for index in range(len(rows)):
-            row, place = rows.iloc[index], f"{conversion.origin}, {table} {rows.index[index]}"
-            is_idle = False
+        for index, row in _filled_cells(rows):
+            place, is_idle = f"{conversion.origin}, {table} {index}", False
             try:
                 label = f"{row['et']} {int(row['element'])}"
                 is_idle = int(row["element"]) in conversion.idle.get(row["et"], ())
-                found = list(read(rows.iloc[[index]], SIGNS.get(row["et"], 1), notes))
+                found = list(read(row, SIGNS.get(row["et"], 1), notes))
             except (KeyError, TypeError, ValueError, OverflowError) as error:
                 if is_idle:
                     continue
@@ -80,33 +79,38 @@ def _read_curves(conversion: Conversion, notes: list[str]) -> dict[_Key, Curve]:
     return curves
 
 
-def _polynomials(row: Any, sign: int, notes: list[str]) -> Iterator[tuple[str, Curve]]:
+def _filled_cells(rows: Any) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The index of each row, and its cells that are not empty."""
+    if len(rows):
+        for index, cells, filled in zip(rows.index, rows.to_numpy(object), rows.notna().to_numpy(), strict=True):
+            yield index, dict(zip(rows.columns[filled], cells[filled], strict=True))
+
+
+def _polynomials(row: dict[str, Any], sign: int, notes: list[str]) -> Iterator[tuple[str, Curve]]:
     """`runopp` turns the sign of every coefficient of a load or a store, and not only that of the linear one."""
     for power, columns in _COLUMNS.items():
-        constant, linear, square = (
-            float(cells_of(row, column).astype(float).fillna(0.0).iloc[0]) for column in columns
-        )
+        constant, linear, square = (float(row.get(column, 0.0)) for column in columns)
         if not math.isfinite(constant + linear + square):
             raise ValueError("a coefficient is infinite")
-        is_turned = sign < 0 or row["et"].iloc[0] == "dcline"
+        is_turned = sign < 0 or row["et"] == "dcline"
         if is_turned and (constant or square):
-            label = f"{row['et'].iloc[0]} {row['element'].iloc[0]}"
+            label = f"{row['et']} {row['element']}"
             notes.append(f"as in runopp, the constant and the quadratic cost of {label} count with the opposite sign")
             constant, square = -constant, -square
         if power == "p" or constant or linear or square:
             yield power, Polynomial((constant, sign * linear, square))
 
 
-def _piecewise(row: Any, sign: int, notes: list[str]) -> Iterator[tuple[str, Curve]]:
+def _piecewise(row: dict[str, Any], sign: int, notes: list[str]) -> Iterator[tuple[str, Curve]]:
     """Each segment is [from, to, slope], and the first one's line passes through the origin."""
     points: list[tuple[float, float]] = []
-    for start, end, slope in (map(float, segment) for segment in row["points"].iloc[0]):
+    for start, end, slope in (map(float, segment) for segment in row["points"]):
         if not math.isfinite(start + end + slope) or (points and start != points[-1][0]):
             raise ValueError("each segment must be finite, and begin where the one before ends")
         points = points or [(start, start * slope)]
         points.append((end, points[-1][1] + (end - start) * slope))
     if fault := points_fault(tuple(points)):
         raise ValueError(fault)
-    if (power := row["power_type"].iloc[0]) not in _COLUMNS:
+    if (power := row["power_type"]) not in _COLUMNS:
         raise ValueError("power_type must be 'p' or 'q'")
     yield power, PiecewiseLinear(tuple((sign * p, cost) for p, cost in points[::sign]))

@@ -1,7 +1,6 @@
 """pandapower's JSON files. Its own loader imports whatever class a file names, so the tables are read here."""
 
 import contextlib
-import copy
 import json
 import warnings
 from collections.abc import Iterable
@@ -49,7 +48,10 @@ def read_pandapower(path: Path, document: Any) -> Study:
         net = _plain_net(entries, path)
         notes = bring_up_to_date(net, path)
         _add_stand_ins(net, entries, path)
-    return study_from_net(net, path.stem, str(path), document, notes)
+    try:
+        return study_from_net(net, path.stem, str(path), document, notes)
+    except RecursionError:  # from copying the net
+        raise InputError(f"{path}: nested beyond the limit.") from None
 
 
 def _plain_net(entries: dict[str, Any], path: Path) -> Any:
@@ -75,7 +77,7 @@ def _plain_net(entries: dict[str, Any], path: Path) -> Any:
         elif is_table(entry) and name not in net:
             # A user's own table plays no part in the power flow, whatever its layout.
             with contextlib.suppress(InputError):
-                net[name] = read_table(entry, name)
+                net[name] = read_table(entry | {"dtype": {}}, name)
     for name in ("sn_mva", "f_hz"):
         with contextlib.suppress(TypeError, ValueError, OverflowError):  # the checks name what is no number
             net[name] = float(net[name])
@@ -102,7 +104,7 @@ def _add_stand_ins(net: Any, entries: dict[str, Any], path: Path) -> None:
 
 def with_changes(document: Any, changes: Iterable[Change], path: Path) -> str:
     """The file's text with some cells changed, its stale results emptied, and all else as it was."""
-    entries = copy.deepcopy(entries_of(document, path))
+    entries = dict(entries_of(document, path))
     if not is_table(entries.get("bus")) or is_in_kilowatts(_plain_net(entries, path)):
         entries = _in_todays_format(entries, path)
     tables: dict[str, Any] = {}
@@ -117,13 +119,13 @@ def with_changes(document: Any, changes: Iterable[Change], path: Path) -> str:
             )
         table["data"][table["index"].index(row)][table["columns"].index(column)] = value
         if value != int(value):
-            entries[name].get("dtype", {})[column] = "float64"
+            entries[name] = entries[name] | {"dtype": entries[name].get("dtype", {}) | {column: "float64"}}
     for name, entry in entries.items():
         if name.startswith("res_") and is_table(entry):
             with contextlib.suppress(*UNREADABLE):
                 tables[name] = {"columns": split_table(entry)["columns"], "index": [], "data": []}
     for name, table in tables.items():
-        entries[name] |= {"_object": json.dumps(table), "orient": "split"}
+        entries[name] = entries[name] | {"_object": json.dumps(table), "orient": "split"}
     entries["converged"] = entries["OPF_converged"] = False
     return json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": entries}, indent=2)
 

@@ -15,7 +15,7 @@ from pyomo_orpd.errors import InputError
 
 UNREADABLE = (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError)
 _MOST_COLUMNS = 2000
-_MOST_EMPTY_CELLS = 1_000_000
+_MOST_PADDING = 10  # the factor by which filling in the missing cells may enlarge a table
 # Other names of types, such as "U999999999", would let a file ask for any amount of memory.
 _PLAIN_TYPE = re.compile(r"(?i:u?int(8|16|32|64)|float(32|64))|object|boolean|string|category")
 
@@ -87,16 +87,18 @@ def split_table(entry: Any) -> dict[str, Any]:
     if not is_split:
         return _split_columns(content)
     # pandas would pad whatever is missing, to any size.
-    rows = content["data"]
-    if columns and (len(rows) != len(content["index"]) or any(len(row) != len(columns) for row in rows)):
+    rows, index = content["data"], content["index"]
+    if any(isinstance(label, list | dict) for label in (*columns, *index)):
+        raise ValueError("each column and each row must have a single name or number")
+    if (columns or rows) and (len(rows) != len(index) or any(len(row) != len(columns) for row in rows)):
         raise ValueError("it needs a row for each index, and in each row a cell for each column")
     return dict(content)
 
 
 def _split_columns(columns: dict[str, dict[str, Any]]) -> dict[str, Any]:
     keys = {key for cells in columns.values() for key in cells}
-    if len(keys) * len(columns) - sum(map(len, columns.values())) > _MOST_EMPTY_CELLS:
-        raise ValueError(f"its columns lack more cells than the limit of {_MOST_EMPTY_CELLS:,}")
+    if len(keys) * len(columns) > _MOST_PADDING * sum(map(len, columns.values())):
+        raise ValueError("its columns lack most of their cells")
     ordered = sorted(keys, key=int)
     rows = [[cells.get(key) for cells in columns.values()] for key in ordered]
     return {"columns": list(columns), "index": list(map(int, ordered)), "data": rows}

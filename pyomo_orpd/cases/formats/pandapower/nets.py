@@ -1,6 +1,7 @@
 """A pandapower net as a study."""
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,12 +12,12 @@ from pyomo_orpd.cases.formats.pandapower.conversion import convert
 from pyomo_orpd.cases.formats.pandapower.costs import with_opf_data
 from pyomo_orpd.cases.formats.pandapower.omissions import omissions, orpd_omissions
 from pyomo_orpd.cases.formats.pandapower.shunts import Shunts, read_shunts
-from pyomo_orpd.cases.formats.pandapower.source import NetSource
+from pyomo_orpd.cases.formats.pandapower.source import Cell, NetSource
 from pyomo_orpd.cases.formats.pandapower.units import read_generators
-from pyomo_orpd.cases.formats.starting_angles import with_starting_angles
 from pyomo_orpd.cases.formats.validation import validate
 from pyomo_orpd.cases.network import Network
 from pyomo_orpd.cases.study import Study, default_study
+from pyomo_orpd.errors import InputError
 
 
 def is_net(case: Any) -> bool:
@@ -37,7 +38,7 @@ def study_from_net(net: Any, name: str, origin: str, document: Any = None, notes
         generating_loads=frozenset(conversion.bus_numbers[bus] for bus in conversion.supplied("sgen")["bus"]),
     )  # fmt: skip
     validate(network)
-    network = with_opf_data(with_starting_angles(network), conversion)
+    network = with_opf_data(network, conversion)
 
     default, held = default_study(network), held_voltages(conversion)
     study = replace(
@@ -50,8 +51,19 @@ def study_from_net(net: Any, name: str, origin: str, document: Any = None, notes
     cells = {("vg", bus): each for bus, each in voltage_cells(conversion).items()}
     cells |= {("tap", key): [cell] for key, cell in branches.cells.items()}
     cells |= {("shunt", bus): [cell] for bus, cell in shunts.cells.items()}
+    _require_countable_steps(study, cells)
     source = NetSource(copy.deepcopy(net), study, cells, conversion.bus_numbers, document)
     return replace(study, network=replace(study.network, source=source))
+
+
+def _require_countable_steps(study: Study, cells: dict[tuple[str, int], list[Cell]]) -> None:
+    for kind in ("tap", "shunt"):
+        for key, control in study.controls[kind].items():
+            if not math.isfinite((control.max - control.min) / (control.step or 1.0)):
+                cell = cells[kind, key][0]
+                raise InputError(
+                    f"{study.network.origin}, {cell.table} {cell.index}: its steps are too many or too large to use."
+                )
 
 
 def _without_controlled_shunts(network: Network, shunts: Shunts) -> Network:

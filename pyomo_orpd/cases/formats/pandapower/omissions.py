@@ -11,7 +11,7 @@ from pyomo_orpd.cases.formats.pandapower.conversion import Conversion
 from pyomo_orpd.cases.formats.pandapower.old_versions import OLD_COST_TABLES
 from pyomo_orpd.cases.formats.pandapower.options import ignored_options, user_options
 from pyomo_orpd.cases.formats.pandapower.tables import flags, in_service, named, numbers
-from pyomo_orpd.cases.formats.pandapower.units import read_generators
+from pyomo_orpd.cases.formats.pandapower.units import rating_notes, read_generators
 from pyomo_orpd.errors import listing
 
 _AT_ONE_BUS = (
@@ -29,12 +29,12 @@ def omissions(conversion: Conversion) -> list[str]:
 def orpd_omissions(conversion: Conversion) -> list[str]:
     """The same for what only reactive power dispatch leaves out."""
     kinds = _dc_lines, _ratings, _controllable_injections, _optimal_power_flow
-    return [note for kind in kinds for note in kind(conversion)]
+    return [*(note for kind in kinds for note in kind(conversion)), *rating_notes(conversion, is_opf=False)]
 
 
 def opf_omissions(conversion: Conversion) -> list[str]:
     """Where an optimal power flow differs from `runopp`."""
-    notes = _unused_limits(conversion)
+    notes = [*_unused_limits(conversion), *rating_notes(conversion, is_opf=True)]
     if (grids := conversion.supplied("ext_grid"))["bus"].nunique() > 1:
         notes.append(f"each of ext_grid {listing(grids.index)} holds its angle, as in runpp; runopp holds only one")
     return notes
@@ -177,7 +177,7 @@ def _optimal_power_flow(conversion: Conversion) -> Iterator[str]:
     ]
     limited = {table: _with_limit(_own_rows(conversion, table), "p_mw") for table in ("ext_grid", "gen")}
     if names := named(limited):
-        unused.append(f"min_p_mw and max_p_mw of {names}")
+        unused.append(f"min_p_mw and max_p_mw of {names}, except in outages, periods and scenarios")
     if not unused:
         return
     yield f"active power is not optimised, so these do not shape the result: {'; '.join(unused)}"

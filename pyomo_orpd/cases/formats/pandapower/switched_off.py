@@ -11,12 +11,12 @@ from pyomo_orpd.cases.formats.switched_off import supplied_buses
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "tcsc")
 # The model numbers its branches by their rows, so the rows of these tables must stay.
 _NUMBERED = ("bus", "line", "trafo", "trafo3w", "impedance", "xward")
-# Values with which the converter passes over a row, in the columns that have no rule.
+# Values with which the converter passes over a row. The other columns are given 1, or are emptied.
 _HARMLESS = {
     "tap_changer_type": None, "tap2_changer_type": None, "tap_side": None, "tap2_side": None, "loss_side": "hv",
     "tap_dependency_table": False, "tap_dependent_impedance": False, "tap_at_star_point": False,
     "leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5, "temperature_degree_celsius": 20.0,
-    "alpha": 0.0, "in_service": False,
+    "alpha": 0.0, "vkr_hv_percent": 0.0, "vkr_mv_percent": 0.0, "vkr_lv_percent": 0.0, "in_service": False,
 }  # fmt: skip
 
 
@@ -103,7 +103,6 @@ def take_out(net: Any, faulty: Mapping[str, Collection[int]]) -> None:
             }
             for column, blank in (blanks | _HARMLESS).items():
                 if column in rows:
-                    cells = rows[column].astype(object).to_numpy(copy=True)
-                    cells[unused] = blank
-                    rows[column] = cells
-            net[table] = rows.infer_objects()
+                    rows[column] = [
+                        blank if is_unused else cell for cell, is_unused in zip(rows[column], unused, strict=True)
+                    ]

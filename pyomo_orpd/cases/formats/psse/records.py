@@ -19,6 +19,7 @@ _TOKEN = re.compile(
     r"""
       '(?:[^']|''){0,80}'(?=\s*(?:[,/]|$))     # 'SMITH''S MILL', before a comma
     | '[^,']{0,80}'[^,'/]{0,80}'(?=\s*,)       # 'JONES' MILL', before a comma
+    | '(?:[^']|''){0,80}'(?=\s)                # 'SMITH''S MILL', before a blank
     | '(?:[^,']|''|'(?=[^\W\d])){0,80}'(?!\w)  # 'L'ILE D'OR', also before a blank
     | '[^']*'
     | "(?:[^"]|""){0,80}"(?!\w) | "[^"]*"
