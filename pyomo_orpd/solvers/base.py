@@ -113,7 +113,7 @@ def _without_claims(found: Found, problem: Problem) -> Found:
     """The result without multipliers; and without any claim of feasibility, if a fixed variable rules that out."""
     found = replace(found, suffixes={})
     if excess := sum(each.amount for each in wrongly_fixed(problem)):
-        found.history = [entry._replace(violation=entry.violation + excess) for entry in found.history]
+        found.history = [entry._replace(violation=max(entry.violation, excess)) for entry in found.history]
         found.stop = Stop.PROVEN_INFEASIBLE if found.stop is Stop.GLOBAL_OPTIMUM else found.stop
     return found
 

@@ -54,7 +54,7 @@ class Sampler:
         points = np.array([candidate.x for candidate in ranked])
         scaled = points / np.maximum(self.upper - self.lower, tolerances.ZERO_WIDTH)
         distances = np.full(len(points), np.inf)  # to the nearest chosen point
-        chosen = []
+        chosen, count = [], min(count, len(points))
         for k in range(count):
             eligible = max(len(points) * (k + 1) // count, 1)
             pick = int(np.argmax(distances[:eligible]))

@@ -146,7 +146,7 @@ class Global(Method):
         gap = DEFAULT_GAP if (relative, absolute) == (None, None) else Gap(relative or 0.0, absolute or 0.0)
         hybrid = Hybrid(self.name, vars(self.common))
         linear = LinearSearch(prepared.problem, self.common, gap, seed, started, deadline)
-        found = linear.run(fall_back=lambda: hybrid.search_any_model(prepared, seed, started, deadline))
+        found = linear.run(prepared.offer, fall_back=lambda: hybrid.search_any_model(prepared, seed, started, deadline))
         bound = {"lower_bound": linear.bound} if prepared.problem.sign > 0 else {"upper_bound": -linear.bound}
         found.details |= bound | {"ignored_constraints": 0}
         return found

@@ -99,7 +99,7 @@ class Hybrid(Method):
         if not is_linear(prepared.problem):
             return self.search_any_model(prepared, seed, started, deadline)
         linear = LinearSearch(prepared.problem, self.common, self._linear_gap, seed, started, deadline)
-        return linear.run(fall_back=lambda: self.search_any_model(prepared, seed, started, deadline))
+        return linear.run(prepared.offer, fall_back=lambda: self.search_any_model(prepared, seed, started, deadline))
 
     def refine(self, prepared: Prepared, values: Floats, started: float, deadline: float) -> Found | None:
         if is_linear(prepared.judge.problem):  # in which a variable between equal bounds has a multiplier too
@@ -370,8 +370,9 @@ class HybridSearch:
         problem = self.prepared.problem
         if (problem.row_lower == problem.row_upper).any() and not problem.marked.any():
             for _ in range(self.method.options.starts):
-                if not self.spent:
-                    self.offer(self.rounding.refine(self.random_values()))
+                if self.spent:
+                    return
+                self.offer(self.rounding.refine(self.random_values()))
 
     def relax_and_round(self, values: Floats) -> None:
         """Solve with the discrete choices relaxed, and round the optimum if it is new and promising."""

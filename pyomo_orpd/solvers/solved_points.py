@@ -44,16 +44,17 @@ class SolvedPoints:
 
     def of(self, values: Floats) -> Iterator[Floats]:
         """Points with the nearest allowed controls. Their states stay unsolved if the equalities have no solution."""
-        is_enough = False
+        is_enough, start = False, self._problem.current()
         for completion in self._completions:
             point = completion.states_for(values)
-            if self._judge.merit(point).is_unsolved:  # a wild iterate is no start for Newton's method
-                point = completion.states_for(np.where(completion.is_control, values, self._problem.current()))
+            # A wild iterate is no start for Newton's method, so its controls also get the start's states.
+            tamed = np.where(completion.is_control, values, start)
+            if self._judge.merit(point).is_unsolved and not np.array_equal(tamed, values):
+                point = completion.states_for(tamed)
             yield point
             # An unmarked variable that no equality defines, such as the bound of a maximum, has yet to be computed.
-            is_enough |= self._problem.marked[completion.is_control & ~self._problem.integer].all() and (
-                not self._judge.merit(point).is_unsolved
-            )
+            are_all_marked = self._problem.marked[completion.is_control & ~self._problem.integer].all()
+            is_enough |= are_all_marked and not self._judge.merit(point).is_unsolved
         if not is_enough and (reduced := self._reduced) is not None:
             controls = np.nan_to_num(values[reduced.controls])
             if (completed := reduced.complete(np.clip(controls, reduced.lower, reduced.upper))) is not None:

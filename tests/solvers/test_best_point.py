@@ -194,6 +194,11 @@ def test_an_iteration_limit_returns_the_best_feasible_iterate():
     assert objectives[-1] < objectives[0] == pytest.approx(24.2)
 
 
+def test_any_number_of_starts_ends_with_the_effort():
+    model, start = rugged(2, "smooth", pyo.minimize)
+    assert_no_worse(solve("hybrid", model, starts=10**12), model, start)
+
+
 def test_the_message_says_that_the_start_is_returned():
     model, _ = rugged(1, "smooth", pyo.minimize)
     outcome = solve("ipopt", model, time_limit=0)

@@ -41,7 +41,9 @@ def starting_voltages(point: OperatingPoint) -> list[Voltages]:
     stored = Voltages(np.array([bus.vm if bus.vm > 0 else 1.0 for bus in buses]), np.radians([bus.va for bus in buses]))
     if (estimate := network.estimate()) is None:
         return [network.present, stored]
-    return [network.present, estimate] if network.is_plausible(network.present, estimate) else [estimate, stored]
+    if network.is_plausible(network.present, estimate):
+        return [network.present, estimate]
+    return [estimate, network.present, stored]
 
 
 def set_voltages(point: OperatingPoint, voltages: Voltages) -> None:

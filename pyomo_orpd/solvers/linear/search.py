@@ -17,6 +17,7 @@ from pyomo_orpd.engine.problem import Problem, members
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.relaxations.contradiction import Contradiction, confirm_bound
 from pyomo_orpd.solvers.base import Found
+from pyomo_orpd.solvers.incumbent import Offer
 from pyomo_orpd.solvers.linear.highs import Answer, Gap, Highs, Status
 from pyomo_orpd.solvers.linear.program import Program, read_program
 from pyomo_orpd.solvers.log import NO_LOG
@@ -49,7 +50,7 @@ class LinearSearch:
         self.bound = -math.inf
         """No feasible point has a lower objective, which is the problem's and so is minimised."""
 
-    def run(self, fall_back: Callable[[], Found]) -> Found:
+    def run(self, offer: Offer, fall_back: Callable[[], Found]) -> Found:
         """Solve the problem, with `fall_back` if HiGHS gives nothing usable."""
         try:
             self._solve()
@@ -60,6 +61,7 @@ class LinearSearch:
         except KeyboardInterrupt:
             self._stop = Stop.INTERRUPTED
         found = self._found()
+        offer(found.values)
         gave_up = self._stop == Stop.TIME_LIMIT and not self._has_time_limit and not self._is_feasible
         if self._is_undecided or gave_up:
             self.bound = -math.inf
