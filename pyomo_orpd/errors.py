@@ -5,14 +5,23 @@ import importlib.util
 from collections.abc import Iterable
 
 _LONGEST_LIST = 200  # characters; a longer list of choices would bury the message
+_LONGEST_WORD = 1000  # characters; enough for a path
 
 
 class InputError(ValueError):
     """A case, model or option that cannot be used. The message names the place and the cause."""
 
+    def __str__(self) -> str:
+        """The message, in which a value of many hundreds of characters is cut short."""
+        return " ".join(map(_shortened, super().__str__().split(" ")))
+
 
 class NoFeasiblePoint(RuntimeError):
     """A step that needs a feasible point, such as a row of a payoff table, found none."""
+
+
+def _shortened(word: str) -> str:
+    return word if len(word) <= _LONGEST_WORD else f"{word[:100]}...{word[-100:]}"
 
 
 def require_extra(module: str, extra: str) -> None:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_MOST_POINTS = 100_000
+
 
 @dataclass(frozen=True)
 class _Solution:
@@ -173,6 +175,8 @@ def pareto(
     """
     if first == second or not isinstance(points, int) or points < 2:
         raise InputError("A Pareto front needs two different objectives, and at least 2 points.")
+    if points > _MOST_POINTS:
+        raise InputError(f"A Pareto front may have at most {_MOST_POINTS:,} points.")
     given = reference_point.tolist() if isinstance(reference_point, np.ndarray) else reference_point
     if given is not None and not _is_pair_of_numbers(given):
         raise InputError(f"The reference point needs a value of {first} and one of {second}, not {given!r}.")

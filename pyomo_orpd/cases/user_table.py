@@ -8,6 +8,9 @@ from numbers import Real
 from typing import Any
 
 from pyomo_orpd.errors import InputError, suggestion
+from pyomo_orpd.sizes import of_usable_size
+
+_MOST_DIGITS = 18
 
 
 class Table:
@@ -17,8 +20,11 @@ class Table:
         """`written` has the user's own spelling of keys that were translated."""
         self.origin, self.path, self.written = origin, path, written or {}
         if not isinstance(entries, Mapping):
-            raise self.error("", f"expected a table, not {entries!r}")
-        self.entries = {str(key): value for key, value in entries.items()}
+            raise self.error("", f"expected a table, not {of_usable_size(entries, self.error_at(''))!r}")
+        self.entries = {
+            str(of_usable_size(key, self.error_at(""))): of_usable_size(value, self.error_at(key))
+            for key, value in entries.items()
+        }
 
     def _path_to(self, key: object) -> str:
         return ".".join(part for part in (self.path, self.written.get(str(key), str(key))) if part)
@@ -101,7 +107,7 @@ class Table:
         for key in self.entries:
             if key in words:
                 continue
-            if not key.isdecimal() or key != str(int(key)):
+            if not key.isdecimal() or len(key) > _MOST_DIGITS or key != str(int(key)):
                 advice = suggestion(key, words) if words else ""
                 raise InputError(f"{self.error(key, f'expected the number of a {what}')} {advice}".strip())
             if int(key) not in known:

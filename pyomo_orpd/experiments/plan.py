@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from pyomo_orpd.engine.read_pyomo import read_source
 from pyomo_orpd.errors import InputError, suggestion
 from pyomo_orpd.experiments.option_texts import is_plain, stable_text, stored_form
 from pyomo_orpd.models.lookup import default_model, formulation_of
+from pyomo_orpd.sizes import named, of_usable_size
 from pyomo_orpd.solvers.base import Method, Prepared
 from pyomo_orpd.solvers.libraries import LibraryMethod
 from pyomo_orpd.solvers.pyomo_api.solver_factory import as_options
@@ -21,6 +22,7 @@ from pyomo_orpd.solvers.registry import PREFIX, SOLVERS, find_solver
 
 # They change how a run is watched or shared out, but not its result.
 _INCIDENTAL = ("threads", "tee", "callback")
+MOST_RUNS = 1_000_000  # their records take about 2 GB
 _BRACKETED = r"\([^()]*\)|\[[^\[\]]*\]"
 
 
@@ -60,14 +62,17 @@ class Entrant:
         return {name: self.options[name] for name in self.description["options"] if not is_plain(self.options[name])}
 
 
-def plan_tasks(cases: Iterable[str], entrants: Mapping[str, Entrant], first_seed: int, runs: int) -> list[Task]:
+def plan_tasks(cases: Collection[str], entrants: Mapping[str, Entrant], first_seed: int, runs: int) -> list[Task]:
     """One task for each case, entrant and seed. A deterministic solver runs once."""
-    tasks = []
-    for case in cases:
-        for label, entrant in entrants.items():
-            count = runs if entrant.method.is_random else 1
-            tasks += [Task(case, label, seed) for seed in range(first_seed, first_seed + count)]
-    return tasks
+    counts = {label: runs if entrant.method.is_random else 1 for label, entrant in entrants.items()}
+    if len(cases) * sum(counts.values()) > MOST_RUNS:
+        raise InputError(f"The cases, solvers and seeds make more than the limit of {MOST_RUNS:,} runs in all.")
+    return [
+        Task(case, label, seed)
+        for case in cases
+        for label, count in counts.items()
+        for seed in range(first_seed, first_seed + count)
+    ]
 
 
 class Choice(NamedTuple):
@@ -118,7 +123,9 @@ def _with_labels(solvers: Any) -> list[tuple[Any, Any]]:
     """Each solver after its label, which is None unless the user gave one."""
     if isinstance(solvers, Mapping):
         return list(solvers.items())
-    listed = split_at_commas(solvers) if isinstance(solvers, str) else solvers
+    listed = split_at_commas(solvers) if isinstance(solvers, str) else of_usable_size(solvers, named("solvers"))
+    if not isinstance(listed, Iterable):
+        raise InputError(f"solvers must be a list or a dict of names, not {listed!r}.")
     return [_label_and_text(solver) if isinstance(solver, str) else (None, solver) for solver in listed]
 
 

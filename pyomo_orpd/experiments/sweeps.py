@@ -1,13 +1,18 @@
 """Parameter sweeps: one solver at several values of an option."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.experiments.plan import Choice, free_label, read_choices
+from pyomo_orpd.sizes import named, of_usable_size
 from pyomo_orpd.solvers.options import Common, UnknownOption, option_names
 from pyomo_orpd.solvers.registry import find_solver
+
+_MOST_COMBINATIONS = 10_000
 
 
 def with_sweep(solvers: Any, sweep: Mapping[str, Any] | None) -> Any:
@@ -17,9 +22,12 @@ def with_sweep(solvers: Any, sweep: Mapping[str, Any] | None) -> Any:
     if not isinstance(sweep, Mapping):
         raise InputError(f"sweep must be a dict such as {{'population': [20, 40, 80]}}, not {sweep!r}.")
     choices = read_choices(solvers)
+    values = {option: _read_values(option, given) for option, given in sweep.items()}
+    if math.prod(map(len, values.values())) > _MOST_COMBINATIONS:
+        raise InputError(f"sweep: the values make more than the limit of {_MOST_COMBINATIONS:,} combinations.")
     # The algorithm comes first, because it decides which parameters a library's solver has.
     for option in sorted(sweep, key=lambda option: option != "algorithm"):
-        choices = _swept(choices, option, _read_values(option, sweep[option]))
+        choices = _swept(choices, option, values[option])
     return choices
 
 
@@ -28,8 +36,9 @@ def _read_values(option: Any, values: Any) -> list[Any]:
         raise InputError(f"sweep: {option!r} is not the name of an option.")
     if option == "seed":
         raise InputError("sweep: the seeds of a comparison come from its own seed and runs.")
+    values = of_usable_size(values, named(f"sweep: '{option}'"))
     is_list = isinstance(values, Iterable) and not isinstance(values, str)
-    listed = list(values) if is_list else []
+    listed = list(islice(values, _MOST_COMBINATIONS + 1)) if is_list else []
     if not listed or any(value is None for value in listed):
         raise InputError(f"sweep: '{option}' needs a list of values, not {values!r}.")
     return listed

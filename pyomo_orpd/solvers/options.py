@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pyomo_orpd.algorithms.parameters import Count, NonNegative, PositiveCount, Within
 from pyomo_orpd.errors import InputError, suggestion
+from pyomo_orpd.sizes import named, of_usable_size
 from pyomo_orpd.solvers.log import FALSE_WORDS, NO_LOG, TRUE_WORDS, Log, read_log
 
 Group = TypeVar("Group")
@@ -63,6 +64,7 @@ def read_options(solver: str, group: type[Group], options: Mapping[str, Any]) ->
 
 def convert(value: Any, hint: Any, what: str) -> Any:
     """A value, or its text from a command line, as the type that a hint names."""
+    value = of_usable_size(value, named(what))
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         kinds = [kind for kind in arguments if kind is not type(None)]
@@ -105,6 +107,8 @@ def _number(value: Any, kind: type, what: str) -> float:
 
 def _read_number(text: str) -> float | None:
     try:
-        return int(text) if text.strip().isdecimal() else float(text)  # a float would round a long seed
+        number = float(text)
+        is_whole = text.strip().isdecimal() and math.isfinite(number)
+        return int(text) if is_whole else number  # a float would round a long seed
     except ValueError:
         return None

@@ -51,7 +51,7 @@ def _as_kind(value: Any, kind: type, what: str) -> Any:
         return "yes" if value else "no"
     if kind is str:
         return str(value)
-    if isinstance(value, Real) and float(value) > _LARGEST[kind]:  # a script's way to say that there is no limit
+    if isinstance(value, Real) and value > _LARGEST[kind]:  # a script's way to say that there is no limit
         return _LARGEST[kind]
     return convert(value, kind, what)
 
