@@ -183,7 +183,8 @@ def _array(address: int, size: int, kind: np.dtype = _NUMBER) -> Any:
     """Ipopt's own memory as an array, which is valid only during the callback."""
     if not size:
         return np.empty(0, kind)
-    return np.frombuffer((ctypes.c_char * (size * kind.itemsize)).from_address(address), kind)
+    memory: Any = (ctypes.c_char * (size * kind.itemsize)).from_address(address)
+    return np.frombuffer(memory, kind)
 
 
 def _copy(values: Floats, size: int) -> Floats:
