@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from pyomo_orpd.errors import InputError
@@ -54,9 +55,11 @@ class _Worker:
             if self._pool is not None:
                 # The parcel goes with every task, because loky may have replaced the process since the last one.
                 with suppress(RuntimeError):  # the process died between two runs
-                    return self._pool.submit(work, task, self._parcel)
-            self._pool = ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
-            return self._pool.submit(work, task, self._parcel)
+                    return self._pool.submit(_work_for, os.getpid(), task, self._parcel)
+            # A worker leaves Ctrl-C to its parent. An initializer of our own would import Pyomo so early that
+            # its lock is never freed, and Python 3.14 would warn of that.
+            self._pool = ProcessPoolExecutor(1, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+            return self._pool.submit(_work_for, os.getpid(), task, self._parcel)
         except OSError as error:
             raise InputError(f"A worker process cannot be started ({error.strerror or error}): use jobs=1.") from None
 
@@ -78,9 +81,14 @@ class _Worker:
             self._pool = None
 
 
+def _work_for(parent: int, task: Task, parcel: Parcel) -> RunRecord:
+    _serve(parent)
+    return work(task, parcel)
+
+
+@cache
 def _serve(parent: int) -> None:
-    """Set a worker up to leave Ctrl-C to its parent, and not to outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Set a worker up, once, so that it does not outlive its parent."""
     os.dup2(2, 1)  # what an algorithm prints must not mix with the parent's JSON
 
     def watch() -> None:
