@@ -103,6 +103,20 @@ def test_a_comparison_that_a_release_stored_resumes(version, name, tmp_path, mon
     assert len(orpd.load_comparison(folder).runs) == len(after.runs) == (folder / "runs.jsonl").read_text().count("\n")
 
 
+def test_a_resumed_comparison_warns_where_the_search_has_changed(tmp_path, monkeypatch):
+    def compare(runs):
+        models = {"bowl": bowl_model(), "extras": model_of("extras"), "network": model_of("loss")}
+        return orpd.compare(models, ["pso:population=8"], runs=runs, max_evaluations=16, bound=False, out=tmp_path)
+
+    monkeypatch.setattr(type(orpd.load_comparison(RELEASES["0.2.0"] / "models")), "report", lambda *_: None)
+    compare(runs=1)
+    runs = tmp_path / "runs.jsonl"
+    runs.write_text(runs.read_text().replace(f'"{orpd.__version__}"', '"0.1.0"'))
+    with pytest.warns(UserWarning, match="earlier release") as warned:
+        compare(runs=2)
+    assert [str(each.message).split()[4] for each in warned if "earlier release" in str(each.message)] == ["bowl"]
+
+
 def test_runs_that_ignored_angle_limits_are_kept_and_resume_only_without_them(tmp_path, monkeypatch):
     def compare(case, runs):
         return orpd.compare(case, ["pso:population=8"], runs=runs, max_evaluations=16, bound=False, out=tmp_path)

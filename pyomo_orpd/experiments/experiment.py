@@ -2,8 +2,7 @@
 
 import itertools
 import sys
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from pyomo_orpd.errors import InputError
 from pyomo_orpd.experiments.background import keeps_its_base_case
 from pyomo_orpd.experiments.cluster import check_scheduler
 from pyomo_orpd.experiments.comparison import Comparison
+from pyomo_orpd.experiments.earlier_searches import warn_of_another_search
 from pyomo_orpd.experiments.executors import run_tasks
 from pyomo_orpd.experiments.lower_bounds import (
     NOT_ASKED_FOR,
@@ -29,7 +29,6 @@ from pyomo_orpd.experiments.records import RunRecord
 from pyomo_orpd.experiments.results import Results
 from pyomo_orpd.experiments.store import CaseInfo, Store, open_store
 from pyomo_orpd.models.lookup import formulation_of
-from pyomo_orpd.schedules.repair import Repair
 from pyomo_orpd.solvers.base import Prepared
 from pyomo_orpd.solvers.interrupts import raising_lost_interrupts
 from pyomo_orpd.solvers.options import convert
@@ -77,7 +76,8 @@ def run_experiment(
 
         # Seed by seed, so that an experiment that is cut short is still a fair one.
         waiting = sorted((task for task in tasks if task not in records), key=lambda task: task.seed)
-        _warn_of_another_search(waiting, records.values(), cases)
+        if store is not None:
+            warn_of_another_search(waiting, records.values(), store.versions, cases)
         finished = stack.enter_context(closing(run_tasks(waiting, cases, entrants, jobs, scheduler)))
         for record in _with_progress_bar(finished, len(tasks) - len(waiting), len(tasks), progress):
             records[record.task] = record
@@ -108,19 +108,6 @@ def run_experiment(
             store.save()
             Comparison(results).report(store.folder)
     return results
-
-
-def _warn_of_another_search(waiting: list[Task], stored: Iterable[RunRecord], cases: Mapping[str, Prepared]) -> None:
-    """Release 0.1.0 projected no candidates, and its runs do not say what they recognised."""
-    continued = {(task.case, task.solver) for task in waiting}
-    older = (run for run in stored if (run.case, run.solver) in continued and "recognised" not in run.details)
-    for case in dict.fromkeys(run.case for run in older):
-        if isinstance(cases[case].repair, Repair):
-            warnings.warn(
-                f"The stored runs on {case} are from release 0.1.0, which did not project candidates onto this model's "
-                "linear constraints. The new runs do, so they may be better. For equal terms, choose another folder.",
-                stacklevel=4,
-            )
 
 
 def load_experiment(folder: Path, target_gap: float) -> Results:

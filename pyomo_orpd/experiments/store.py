@@ -87,8 +87,8 @@ class Store:
             if self.cases.setdefault(name, info).fingerprint != info.fingerprint:
                 raise InputError(
                     f"{self.folder} holds runs of a different model of {name}: its objective, constraints, data or "
-                    "bounds differ. Choose another folder. If the case is the same and release 0.1.0 stored the runs, "
-                    "see 'After an upgrade' in docs/comparisons.md."
+                    "bounds differ. Choose another folder. If the case is the same and an earlier release stored the "
+                    "runs, see 'After an upgrade' in docs/upgrading.md."
                 )
         identities = {label: identify(entrant) for label, entrant in entrants.items()}
         for label, entrant in entrants.items():

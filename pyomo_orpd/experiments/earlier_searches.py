@@ -1,0 +1,40 @@
+"""Warns if a comparison continues runs that an earlier release has made by another search."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+from pyomo_orpd.experiments.plan import Task
+from pyomo_orpd.experiments.records import RunRecord
+from pyomo_orpd.schedules.repair import Repair
+from pyomo_orpd.solvers.base import Prepared
+
+_STORED_BY_THE_FIRST_TWO = "0.1.0"  # release 0.2.0 stored this number too
+
+
+def warn_of_another_search(
+    waiting: Iterable[Task],
+    stored: Iterable[RunRecord],
+    versions: Mapping[Task, Mapping[str, str]],
+    cases: Mapping[str, Prepared],
+) -> None:
+    """`versions` has the packages that made each stored run."""
+    continued = {(task.case, task.solver) for task in waiting}
+    earlier = [
+        run
+        for run in stored
+        if (run.case, run.solver) in continued and versions[run.task].get("pyomo_orpd") == _STORED_BY_THE_FIRST_TWO
+    ]
+    for case in dict.fromkeys(run.case for run in earlier if _is_searched_differently(run, cases[run.case])):
+        warnings.warn(
+            f"The stored runs on {case} are from an earlier release, which did not project candidates onto this "
+            "model's constraints as we do. The new runs may be better. For equal terms, choose another folder.",
+            stacklevel=4,
+        )
+
+
+def _is_searched_differently(run: RunRecord, prepared: Prepared) -> bool:
+    if not isinstance(prepared.repair, Repair):
+        return False
+    is_from_the_first_release = "recognised" not in run.details  # it projected no candidates at all
+    is_dispatch = prepared.problem.has_role(prepared.problem.constraints, "balance").any()
+    return is_from_the_first_release or not is_dispatch
