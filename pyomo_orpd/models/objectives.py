@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.sizes import named, of_usable_size
 
 MINIMISED, MAXIMISED = 1, -1
 
@@ -90,6 +91,7 @@ def read_weights(weights: Any) -> dict[str, float]:
     if not isinstance(weights, Mapping) or not weights:
         raise InputError(f"An objective is a name, or a dict of names and weights, not {weights!r}.")
     for name, weight in weights.items():
+        of_usable_size(weight, named(f"The weight of '{name}'"))
         if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
             raise InputError(f"The weight of '{name}' must be a number from zero up, not {weight!r}.")
     return dict(weights)

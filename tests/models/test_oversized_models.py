@@ -45,6 +45,17 @@ def test_a_network_is_refused(tables, words):
         orpd.build_opf(orpd.study("ieee14", **tables))
 
 
+@pytest.mark.parametrize("area", [[[]], [{}], range(10**10)])
+def test_an_area_that_is_no_list_of_buses_is_refused(area):
+    with pytest.raises(orpd.InputError, match="area: "):
+        orpd.build_orpd("ieee14", objective="reserve", area=area)
+
+
+def test_a_schedule_with_a_list_for_an_output_is_refused():
+    with pytest.raises(orpd.InputError, match="unit G1: expected a finite number"):
+        orpd.check("ed6", {"p": [[[[]], 1, 1, 1, 1, 1]]})
+
+
 def test_too_many_outages_to_screen_are_refused():
     with pytest.raises(orpd.InputError, match="states after an outage"):
         orpd.check(
@@ -55,10 +66,14 @@ def test_too_many_outages_to_screen_are_refused():
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
-        ({"demand": range(10**12)}, "more hours than"),
+        ({"demand": itertools.count()}, "more hours than"),
+        ({"demand": range(10**12)}, "demand: the list is longer"),
+        ({"demand": [10**400]}, "demand: the number is too large"),
+        ({"weight": 10**400}, "weight: the number is too large"),
+        ({"objective": {"cost": 10**400}}, "the number is too large"),
         ({"demand": [1000] * 100_000}, "100,000 hours of"),
         ({"demand": [1000] * 5000, "renewables": {f"W{k}": 1 for k in range(5000)}}, "5,000 hours of 5,000 terms"),
-        ({"reserve": range(10**12)}, "one for each hour"),
+        ({"reserve": itertools.count()}, "one for each hour"),
         ({"fuels": {"G1": fuels(1001)}}, "more fuels than"),
     ],
 )

@@ -19,6 +19,7 @@ from pyomo_orpd.cases.units import MOST_TERMS, System
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.dispatch.formulation import DispatchFormulation
 from pyomo_orpd.models.garbage import collecting_once
+from pyomo_orpd.sizes import named, of_usable_size
 
 
 def build_dispatch(
@@ -109,6 +110,7 @@ def select_system(
 
 
 def _hourly(demand: Any) -> tuple[float, ...]:
+    demand = of_usable_size(demand, named("demand"))
     hourly = tuple(islice(demand, MOST_TERMS + 1)) if is_list(demand) else (demand,)
     if len(hourly) > MOST_TERMS:
         raise InputError(f"demand has more hours than the limit of {MOST_TERMS:,}.")
@@ -181,7 +183,7 @@ def _declare_zones(model: Any, system: System) -> None:
 
 
 def _declare_cost_and_emission(dispatch: DispatchFormulation, weight: float) -> None:
-    if not _is_number_within(weight, 0, 1):
+    if not _is_number_within(of_usable_size(weight, named("weight")), 0, 1):
         raise InputError(f"weight must be between 0 and 1, not {weight!r}.")
     dispatch.objectives["cost"].declare()
     if dispatch.case.has_emissions:

@@ -1,6 +1,6 @@
 """The handle on a model from `build_dispatch`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_orpd.cases.extras import is_list
 from pyomo_orpd.cases.formats.control_files import OWN_VARIABLES, read_schedule, schedule_table
 from pyomo_orpd.cases.formats.workbooks import Rows
 from pyomo_orpd.cases.units import System
@@ -88,7 +89,9 @@ class DispatchFormulation(CaseFormulation[System]):
         if isinstance(rows, Sequence):
             if hours == 1 and len(rows) == units and isinstance(rows[0], Real):
                 return [rows]
-            if len(rows) == hours and all(np.ndim(row) > 0 and len(row) == units for row in rows):
+            if len(rows) == hours and all(
+                is_list(row) and isinstance(row, Sized) and len(row) == units for row in rows
+            ):
                 return rows
         length = "1 hour" if hours == 1 else f"{hours} hours"
         raise given.error("p", f"{self.name} needs {length} of {units} outputs each")

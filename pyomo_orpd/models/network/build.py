@@ -22,6 +22,7 @@ from pyomo_orpd.models.network.objectives.catalogue import objectives_of
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.slack import slack_remarks
 from pyomo_orpd.models.network.states import declare_point, declare_states
+from pyomo_orpd.sizes import named, of_usable_size
 
 # A model needs about 15 kB for each bus in each state, and a solve several times as much.
 _MOST_BUSES_IN_ALL_STATES = 300_000
@@ -140,7 +141,7 @@ def rebuild_intact(study: Study, discrete: bool) -> NetworkFormulation:
 def _with_stress(study: Study, area: Area | None, stress: float) -> Study:
     if area is not None:
         area_buses(study, area)
-    if not isinstance(stress, int | float) or not 0 < stress < math.inf:
+    if not isinstance(of_usable_size(stress, named("stress")), int | float) or not 0 < stress < math.inf:
         raise InputError(f"stress must be a positive share of the system's load, not {stress!r}.")
     is_unchanged = area is study.stress.area and stress == study.stress.share
     return study if is_unchanged else replace(study, stress=Stress(area, stress))

@@ -1,6 +1,7 @@
 """How the load of an area grows, for the reserve index and for loadability."""
 
 from collections.abc import Iterable
+from numbers import Real
 
 import pyomo.environ as pyo
 
@@ -8,6 +9,7 @@ from pyomo_orpd.cases.study import Area, Study
 from pyomo_orpd.errors import InputError, suggestion
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.physics import Power
+from pyomo_orpd.sizes import named, of_usable_size
 
 WHOLE_SYSTEM = "all"
 
@@ -15,9 +17,9 @@ WHOLE_SYSTEM = "all"
 def area_buses(study: Study, area: Area) -> list[int]:
     """The buses of an area's name, of "all", or of a list of bus numbers."""
     if isinstance(area, Iterable) and not isinstance(area, str):
-        buses = list(area)
+        buses = list(of_usable_size(area, named("area")))
         for number in buses:
-            if number not in study.topology.buses:
+            if not isinstance(number, Real) or number not in study.topology.buses:
                 raise InputError(f"area: {number!r} is not a bus in service in {study.name}.")
         return buses
     if str(area) in study.areas:
