@@ -157,7 +157,8 @@ def test_what_a_format_can_hold_needs_no_warning(problem, tmp_path):
     ids=str,
 )
 def test_what_a_case_cannot_hold_is_named(problem, named, tmp_path):
-    assert named in told_by(orpd.save, problem.model(), tmp_path / "saved.m")
+    optimum(model := problem.model())
+    assert named in told_by(orpd.save, model, tmp_path / "saved.m")
 
 
 @pytest.mark.parametrize("objective", ["lindex", {"loss": 1, "deviation": 2}], ids=str)

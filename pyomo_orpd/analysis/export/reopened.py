@@ -253,7 +253,8 @@ class _Comparison:
 
 def _quantities(point: OperatingPoint) -> dict[tuple[str, int], _Quantity]:
     """The states, the settings and their steps, by the name of their component and their key."""
-    groups = [(point.named(name), words, "bus") for name, words in _STATE_WORDS.items()]
+    groups: list[tuple[Mapping[int, Any], str, str]] = []
+    groups += [(point.named(name), words, "bus") for name, words in _STATE_WORDS.items()]
     for each in point.decisions():
         groups += [(variables, each.wording.name, each.wording.place) for variables in (each.variables, each.positions)]
     return {
