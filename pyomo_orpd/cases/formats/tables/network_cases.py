@@ -61,7 +61,7 @@ class CaseTables:
             if len({source.kind for source in candidates}) < len(candidates):
                 if table == "shunt":
                     continue
-                titles = listing(repr(source.title) for source in candidates)
+                titles = listing(repr(source.item.name) for source in candidates)
                 problems.append(f"{self._path}: each of {titles} may be the {table} table. {self._how_to_choose()}.")
             elif not candidates and table in NEEDED:
                 cause = f"seems to hold a part of a network, without a {table} table"
