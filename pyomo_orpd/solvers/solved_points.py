@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
-from pyomo.core.kernel.block import IBlock
 
 from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.blackbox.completion import Completion
@@ -53,7 +52,7 @@ class SolvedPoints:
                 point = completion.states_for(tamed)
             yield point
             # An unmarked variable that no equality defines, such as the bound of a maximum, has yet to be computed.
-            are_all_marked = self._problem.marked[completion.is_control & ~self._problem.integer].all()
+            are_all_marked = bool(self._problem.marked[completion.is_control & ~self._problem.integer].all())
             is_enough |= are_all_marked and not self._judge.merit(point).is_unsolved
         if not is_enough and (reduced := self._reduced) is not None:
             controls = np.nan_to_num(values[reduced.controls])
@@ -74,7 +73,7 @@ class SolvedPoints:
     @cached_property
     def _reduced(self) -> ReducedProblem | None:
         """None for a model that is too large, or that cannot be searched, for example for lack of bounds."""
-        if self._problem.size > _LARGEST_TO_REDUCE or isinstance(self._problem.model, IBlock):
+        if self._problem.size > _LARGEST_TO_REDUCE:
             return None
         try:
             with warnings.catch_warnings():

@@ -1,6 +1,7 @@
 """One call of HiGHS on a program."""
 
 import math
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -102,6 +103,7 @@ class Highs:
         options = {
             "log_to_console": False,
             "output_flag": bool(self.log),
+            "log_file": os.devnull if self.log else "",  # older versions call our logger only if they have a file
             "time_limit": max(self.deadline - clock.now(), _LEAST_SECONDS),
             "random_seed": self.seed % _SEEDS,
             "presolve": "choose" if self.presolve else "off",
