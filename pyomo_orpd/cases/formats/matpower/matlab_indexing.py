@@ -10,6 +10,8 @@ from pyomo_orpd.cases.formats.work_budget import Budget
 _SUBSCRIPT_LIMIT = 2**31
 # Keeping track of the line of a row takes as long as computing this many numbers.
 _COST_OF_A_LINE = 4
+# A matrix that grows moves to fresh memory, which is slower than a plain copy.
+_COPIES_PER_NEW_NUMBER = 4
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ def with_entries(matrix: Matrix, subscripts: list[Subscript], new: Matrix, line:
     if (height, width) == old.shape:
         changed = old.copy()
     else:
+        budget.compute(old.size / _COPIES_PER_NEW_NUMBER)
         changed = np.zeros((height, width))
         changed[: len(old), : old.shape[1]] = old
     changed[index] = entries.item() if entries.size == 1 else entries.reshape(target, order="F")
