@@ -31,11 +31,12 @@ _READ = ("baseMVA", "version", "bus", "gen", "branch", "gencost", "dcline", "dcl
 # Labels, and the results of MATPOWER and PYPOWER. No power flow or optimal power flow reads them.
 _WITHOUT_EFFECT = (
     "areas", "bus_name", "gentype", "genfuel", "order", "et", "success", "iterations", "f", "x", "om", "mu", "var",
-    "lin", "nle", "nli", "nln", "qdc", "cost", "raw",
+    "lin", "nle", "nli", "nln", "qdc", "cost", "raw", "internal",
 )  # fmt: skip
 # The widths of each table: its input, and then with the results of a power flow or an optimal power flow.
 _WIDTHS = {"bus": (13, 17), "gen": (21, 25), "branch": (13, 17, 21)}
 _MOST_COLUMNS = 200
+_SLACK_WEIGHT = 26  # pandapower's column of gen, which only a distributed slack reads
 
 
 def left_out(case: Mapping[str, Any], is_idle_generator: np.ndarray, origin: str) -> Iterator[str]:
@@ -99,3 +100,5 @@ def _enter_columns(case: Mapping[str, Any], ledger: Ledger) -> None:
         columns = ledger.part("field", table)
         columns.offer("column", (np.flatnonzero((np.abs(matrix) > 0).any(axis=0))[:_MOST_COLUMNS] + 1).tolist())
         columns.use("column", *range(1, defined + 1))
+    if "internal" in case or "bus_dc" in case:  # pandapower's converters wrote it
+        ledger.part("field", "gen").use("column", _SLACK_WEIGHT)

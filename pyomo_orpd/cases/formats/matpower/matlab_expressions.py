@@ -2,18 +2,17 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_orpd.cases.formats.matpower.matlab_brackets import Row, matrix_of_rows, plain_rows
 from pyomo_orpd.cases.formats.matpower.matlab_functions import FUNCTIONS, call, elementwise
 from pyomo_orpd.cases.formats.matpower.matlab_indexing import Subscript, colon, picked, subscript
 from pyomo_orpd.cases.formats.matpower.matlab_scanner import NAME, NUMBER, STRING, Scanner
 from pyomo_orpd.cases.formats.matpower.matlab_values import (
     MAX_DEPTH,
-    Line,
     Matrix,
     Unknown,
     array_of,
@@ -33,8 +32,6 @@ _RANGE_ROUNDING = 1e-10
 # What work counts in the budget, in steps of the interpreter.
 _STEPS_OF_AN_OPERAND = 8
 _STEPS_OF_A_SUBSCRIPT = 25
-_STEPS_OF_A_ROW = 12
-_CHARACTERS_PER_STEP = 4
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "==": np.equal, "~=": np.not_equal, "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
@@ -43,13 +40,6 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }  # fmt: skip
 _BINARY_OPERATOR = r"\|\||&&|[=~!<>]=|\.?[*/^]|[-+<>|&:]"
 _ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+[ \t]*=[^=]"
-_ENTRY = r"[+-]?(?:(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?|Inf|NaN)"
-# Nearly every line of a large case is such a row, and needs no parser.
-_PLAIN_ROW = re.compile(
-    rf"[ \t]*+({_ENTRY}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_ENTRY})*+)[ \t]*+"
-    r"(?:[;,]?[ \t]*+(?:%[^\n]*+)?\n|;|(?=\]))"
-)
-_ROW_OF_TEXT = re.compile(r"[ \t]*+'([^'\n]*+)'[ \t]*+;?[ \t]*+\n")
 
 
 def _needs_linear_algebra(operator: str, left: np.ndarray, right: np.ndarray) -> bool:
@@ -239,7 +229,7 @@ class Expressions:
             quote = text[0]
             return text[1:-1].replace(quote + quote, quote)
         if scanner.take(r"\["):
-            return self._matrix()
+            return matrix_of_rows(self._rows("]"), scanner.origin, self.budget)
         if scanner.take(r"\{"):
             return [row for _, row in self._rows("}")]
         if scanner.take(r"\("):
@@ -326,14 +316,14 @@ class Expressions:
         self.budget.compute(array_of(value).size)
         return subscript(value)
 
-    def _rows(self, closer: str) -> list[tuple[int, list[Any]]]:
+    def _rows(self, closer: str) -> list[Row]:
         """The line and the elements of each row, up to the closing bracket."""
         scanner, opened = self.scanner, self.scanner.position
-        rows: list[tuple[int, list[Any]]] = []
+        rows: list[Row] = []
         row: list[Any] = []
         while True:
             if not row:
-                rows += self._plain_rows(closer)
+                rows += plain_rows(scanner, closer, self.budget)
             scanner.skip_space()
             if scanner.at_end or scanner.peek(_ASSIGNMENT):
                 raise scanner.unreadable(f"this bracket is never closed by '{closer}'; is the file cut short?", opened)
@@ -348,63 +338,6 @@ class Expressions:
             separated = scanner.skip_space()
             if not (scanner.take(",") or separated or scanner.at_end or scanner.peek(r"[;\n\]}]")):
                 raise scanner.unexpected("a space or ','")
-
-    def _plain_rows(self, closer: str) -> list[tuple[int, list[Any]]]:
-        """The rows from here on that hold only plain numbers, or in a cell array only one text."""
-        scanner = self.scanner
-        pattern, line = _PLAIN_ROW if closer == "]" else _ROW_OF_TEXT, scanner.line()
-        rows: list[tuple[int, list[Any]]] = []
-        while plain := pattern.match(scanner.text, scanner.position):
-            self.budget.step(_STEPS_OF_A_ROW + len(plain[0]) / _CHARACTERS_PER_STEP)
-            rows.append((line, list(map(float, plain[1].replace(",", " ").split())) if closer == "]" else [plain[1]]))
-            line += plain[0].endswith("\n")
-            scanner.position = plain.end()
-        return rows
-
-    def _matrix(self) -> Matrix:
-        """The matrix whose '[' has just been read."""
-        origin, written = self.scanner.origin, self._rows("]")
-        blocks: list[Any] = []
-        lines: list[Line] = []
-        first_lines: list[Line] = []
-        size = 0
-        for line, row in written:
-            if isinstance(row[0], float):
-                block, own_lines = [row], None
-            elif len(block := self._side_by_side(row)):
-                own_lines = row[0].lines if len(block) > 1 and len(row[0].lines or ()) == len(block) else None
-                self.budget.make([size := size + block.size], is_copy=True)
-            else:
-                continue
-            lines += own_lines or [(origin, line)] * len(block)
-            blocks.append(block)
-            first_lines.append(lines[-len(block)])
-        if not blocks:
-            return Matrix(np.zeros((0, 0)), [])
-        _require_equal_widths(blocks, first_lines)
-        if not size:
-            return Matrix(np.array([row for (row,) in blocks]), lines)
-        is_logical = all(getattr(each, "is_logical", False) for _, row in written for each in row)
-        return Matrix(np.concatenate(blocks), lines, is_logical)
-
-    def _side_by_side(self, elements: list[Any]) -> np.ndarray:
-        """The rows that result from joining matrices from left to right."""
-        parts = [values for values in map(array_of, elements) if values.size]
-        if len({len(part) for part in parts}) > 1:
-            raise self.scanner.error("these matrices do not fit side by side")
-        self.budget.step(_STEPS_OF_AN_OPERAND)
-        self.budget.make([sum(part.size for part in parts)])
-        return np.hstack(parts) if parts else np.zeros((0, 0))
-
-
-def _require_equal_widths(blocks: list[Any], first_lines: list[Line]) -> None:
-    rows_by_width: Counter[int] = Counter()
-    for block in blocks:
-        rows_by_width[len(block[0])] += len(block)
-    if len(rows_by_width) > 1:
-        usual = max(sorted(rows_by_width), key=rows_by_width.__getitem__)
-        block, (origin, line) = next(pair for pair in zip(blocks, first_lines, strict=True) if len(pair[0][0]) != usual)
-        raise InputError(f"{origin}, line {line}: this row has {len(block[0])} entries where the others have {usual}.")
 
 
 def _known(value: Any) -> Any:

@@ -66,7 +66,7 @@ class Scanner:
         return self.error_at(self.line(position), cause)
 
     def error_at(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.origin}, line {line}: {cause}.")
+        return InputError(f"{self.origin}, line {line}: {cause}{'' if cause.endswith('?') else '.'}")
 
     def unreadable(self, cause: str, position: int | None = None) -> Unreadable:
         return Unreadable(str(self.error(cause, position)))

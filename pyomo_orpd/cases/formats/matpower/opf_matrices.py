@@ -18,7 +18,7 @@ PIECEWISE, POLYNOMIAL = 1, 2
 DC_STATUS = 2
 _DC_COLUMNS = 17
 _FIRST_COST_COLUMN = 4
-_LARGEST_NCOST = {PIECEWISE: 10_000, POLYNOMIAL: 100}
+_LARGEST_NCOST: dict[float, int] = {PIECEWISE: 10_000, POLYNOMIAL: 100}
 _GENERALISED_COSTS = ("N", "Cw")
 
 
@@ -48,7 +48,7 @@ class _Tables:
 
     def __init__(self, network: Network, case: Mapping[str, Any], place: Locator) -> None:
         self._network, self._case, self._place = network, case, place
-        self._kinds = {bus.number: bus.kind for bus in network.buses}
+        self._kinds: dict[float, int] = {bus.number: bus.kind for bus in network.buses}
         self.notes: list[str] = []
 
     def is_running(self, unit: Generator) -> bool:
@@ -91,7 +91,7 @@ class _Tables:
         return optional_table(self._case, table, self._network.origin)
 
     def _ends_at_isolated_bus(self, cells: list[float]) -> bool:
-        return any(self._kinds.get(bus) == BusKind.ISOLATED for bus in cells[:2])  # type: ignore[call-overload]
+        return any(self._kinds.get(bus) == BusKind.ISOLATED for bus in cells[:2])
 
     def _curves(self, table: str, running: list[bool], counts: tuple[int, ...]) -> list[Curve | None]:
         """The cost of each row. After a row for each unit, gencost may have another for its reactive power."""
