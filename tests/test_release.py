@@ -112,9 +112,9 @@ def test_a_resumed_comparison_warns_where_the_search_has_changed(tmp_path, monke
     compare(runs=1)
     runs = tmp_path / "runs.jsonl"
     runs.write_text(runs.read_text().replace(f'"{orpd.__version__}"', '"0.1.0"'))
-    with pytest.warns(UserWarning, match="earlier release") as warned:
+    with pytest.warns(UserWarning, match="from release 0.2.0") as warned:
         compare(runs=2)
-    assert [str(each.message).split()[4] for each in warned if "earlier release" in str(each.message)] == ["bowl"]
+    assert [str(each.message).split()[4] for each in warned if "from release" in str(each.message)] == ["bowl"]
 
 
 def test_runs_that_ignored_angle_limits_are_kept_and_resume_only_without_them(tmp_path, monkeypatch):

@@ -133,6 +133,8 @@ def members(component: Any) -> Iterable[Any]:
 
 def family(member: Any) -> str:
     """The name of a variable or constraint without its index and its blocks, which those of one kind share."""
+    if not hasattr(member, "parent_component"):  # in `pyomo.kernel`
+        return str(member.local_name).partition("[")[0]
     return str(member.parent_component().local_name)
 
 

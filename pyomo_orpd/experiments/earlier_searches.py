@@ -19,22 +19,25 @@ def warn_of_another_search(
 ) -> None:
     """`versions` has the packages that made each stored run."""
     continued = {(task.case, task.solver) for task in waiting}
-    earlier = [
-        run
+    releases = {
+        run.case: release
         for run in stored
-        if (run.case, run.solver) in continued and versions[run.task].get("pyomo_orpd") == _STORED_BY_THE_FIRST_TWO
-    ]
-    for case in dict.fromkeys(run.case for run in earlier if _is_searched_differently(run, cases[run.case])):
+        if (run.case, run.solver) in continued
+        and (release := _release_with_another_search(run, versions[run.task], cases[run.case]))
+    }
+    for case, release in releases.items():
         warnings.warn(
-            f"The stored runs on {case} are from an earlier release, which did not project candidates onto this "
+            f"The stored runs on {case} are from release {release}, which did not project candidates onto this "
             "model's constraints as we do. The new runs may be better. For equal terms, choose another folder.",
             stacklevel=4,
         )
 
 
-def _is_searched_differently(run: RunRecord, prepared: Prepared) -> bool:
+def _release_with_another_search(run: RunRecord, versions: Mapping[str, str], prepared: Prepared) -> str | None:
+    """The release that made a run, if its search of this model is not ours."""
     if not isinstance(prepared.repair, Repair):
-        return False
-    is_from_the_first_release = "recognised" not in run.details  # it projected no candidates at all
+        return None
+    if "recognised" not in run.details:
+        return "0.1.0"  # it projected no candidates at all
     is_dispatch = prepared.problem.has_role(prepared.problem.constraints, "balance").any()
-    return is_from_the_first_release or not is_dispatch
+    return "0.2.0" if versions.get("pyomo_orpd") == _STORED_BY_THE_FIRST_TWO and not is_dispatch else None

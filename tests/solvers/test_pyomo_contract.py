@@ -120,6 +120,15 @@ def test_a_kernel_model_without_a_solution_says_so(caplog):
     assert "No solution is available" in caplog.text
 
 
+def test_a_kernel_model_is_searched_in_the_conditioned_space():
+    model = pmo.block()
+    model.x = pmo.variable_list(pmo.variable(lb=-2, ub=2) for _ in range(2))
+    model.ring = pmo.constraint(model.x[0] ** 2 + model.x[1] ** 2 >= 1)
+    model.distance = pmo.objective((model.x[0] - 0.5) ** 2 + model.x[1] ** 2)
+    results = pyo.SolverFactory("orpd.lshade").solve(model, seed=1, max_evaluations=3000, space="conditioned")
+    assert results.outcome.objective == pytest.approx(0.25, abs=1e-4)
+
+
 def test_a_change_in_the_newer_interface_costs_only_that_interface():
     script = """
 import pyomo.environ as pyo
