@@ -179,7 +179,8 @@ def read_repair(problem: Problem, marked: HourlyRepair | None = None) -> AnyRepa
     problem = presolved(problem)
     if problem.marked.any():  # then an unmarked variable is an addition, not what the user means to search
         fix_loners(problem)
-    structure = read_structure(problem)
+    # A builder that marks the balances has also chosen the bounds.
+    structure = read_structure(problem, tightens_bounds=not problem.has_role(problem.constraints, "balance").any())
     return None if structure is None else Repair(problem, structure)
 
 

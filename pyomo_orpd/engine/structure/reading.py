@@ -41,7 +41,7 @@ class Structure:
     """Whether the objective is, so that its optimum lies in a corner of the feasible set."""
 
 
-def read_structure(problem: Problem) -> Structure | None:
+def read_structure(problem: Problem, tightens_bounds: bool = False) -> Structure | None:
     """The structure of a presolved problem, whose defined variables lose their marks. None if it has no use."""
     simplified = editable(problem)
     entries = SampledRows(simplified)
@@ -58,7 +58,8 @@ def read_structure(problem: Problem) -> Structure | None:
         entries, trend = SampledRows(simplified), read_trend(simplified)
         resting = find_resting(simplified, entries, trend)
     is_concave = _has_concave_objective(simplified)
-    if _tighten(simplified, entries, definitions.under_curves, _LOOSE_FOR_CORNERS if is_concave else _LOOSE):
+    loose = _LOOSE_FOR_CORNERS if is_concave else _LOOSE
+    if tightens_bounds and _tighten(simplified, entries, definitions.under_curves, loose):
         entries, trend = SampledRows(simplified), read_trend(simplified)
         resting = find_resting(simplified, entries, trend)
     if is_implied.any() or _lacks_bounds(simplified, entries):
@@ -93,8 +94,6 @@ def _has_concave_objective(problem: Problem) -> bool:
 
 def _tighten(problem: Problem, entries: SampledRows, under_curves: Bools, loose: float) -> bool:
     """Narrow the loose bounds of the variables that a projection may move. Return whether there were any."""
-    if problem.has_role(problem.constraints, "balance").any():  # whoever marks the rows has also chosen the bounds
-        return False
     movable, _ = _find_movable(problem, entries, under_curves, np.ones(len(problem.leaves), bool))
     before = problem.lower, problem.upper
     problem.lower, problem.upper = tightened_bounds(problem, movable, loose)

@@ -1,6 +1,7 @@
 """Bounds from any rows, by carrying their limits down the graph with interval arithmetic."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +11,12 @@ from pyomo_orpd.engine.native import ops
 from pyomo_orpd.engine.problem import Problem
 from pyomo_orpd.engine.tightening.linear import ROUNDING
 
-_INVERSES = {ops.SQRT: np.square, ops.EXP: np.log, ops.LOG: np.exp, ops.LOG10: lambda value: np.power(10.0, value)}
+_INVERSES: dict[int, Callable[[float], float]] = {
+    ops.SQRT: np.square,
+    ops.EXP: np.log,
+    ops.LOG: np.exp,
+    ops.LOG10: lambda value: np.power(10.0, value),
+}
 
 
 def narrow_by_intervals(problem: Problem, rows: Ints, lower: Floats, upper: Floats) -> None:
