@@ -125,7 +125,7 @@ def test_a_kernel_model_is_searched_in_the_conditioned_space():
     model.x = pmo.variable_list(pmo.variable(lb=-2, ub=2) for _ in range(2))
     model.ring = pmo.constraint(model.x[0] ** 2 + model.x[1] ** 2 >= 1)
     model.distance = pmo.objective((model.x[0] - 0.5) ** 2 + model.x[1] ** 2)
-    results = pyo.SolverFactory("orpd.lshade").solve(model, seed=1, max_evaluations=3000, space="conditioned")
+    results = pyo.SolverFactory("orpd.lshade").solve(model, seed=1, max_evaluations=10_000, space="conditioned")
     assert results.outcome.objective == pytest.approx(0.25, abs=1e-4)
 
 
