@@ -4,8 +4,9 @@ Only the public interface is used. data/README.md says how the releases were rec
 """
 
 import json
+import operator
 import shutil
-from functools import partial
+from functools import partial, reduce
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -88,12 +89,19 @@ def test_a_case_that_a_release_saved_keeps_its_optimum():
     assert outcome.objective == pytest.approx(objective, rel=1e-6)
 
 
+def sum_of_python_3_11(terms, start=0):
+    """The runs were stored under Python 3.11. Later versions round a sum in another way."""
+    return reduce(operator.add, terms, start)
+
+
 @pytest.mark.parametrize(("version", "name"), COMPARISONS)
 def test_a_comparison_that_a_release_stored_resumes(version, name, tmp_path, monkeypatch):
     """This pins each model's fingerprint, which follows the order of its components and terms."""
     folder = shutil.copytree(RELEASES[version] / name, tmp_path / name)
     before, lines = orpd.load_comparison(folder), (folder / "runs.jsonl").read_bytes()
     monkeypatch.setattr(type(before), "report", lambda *_: None)  # drawing would take ten times as long as the rest
+    for module in ("wind", "unit_table"):
+        monkeypatch.setattr(f"pyomo_orpd.cases.opf.{module}.sum", sum_of_python_3_11, raising=False)
     after = COMPARISONS[version, name](folder, runs=2)
     assert (folder / "runs.jsonl").read_bytes().startswith(lines)
     old, new = (after.runs[after.runs["seed"] == seed].reset_index(drop=True) for seed in (1, 2))
