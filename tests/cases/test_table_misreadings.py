@@ -64,6 +64,8 @@ def typed_in_excel(path, **tables):
         ("Node,1,2,3\nLoad,40,70,90\n", (200,)),
         ("Hour,Bus,Pd\n2,1,50\n2,2,70\n1,1,40\n1,2,60\n", (100, 120)),
         ("Start,Bus,Pd\n08:00,1,40\n08:00,2,60\n09:00,1,50\n09:00,2,70\n", (100, 120)),
+        (",Pd\nBus 1,40\nBus 2,70\n", (110,)),
+        ("Bus,Pd,Status\n1,40,on\n2,?,off\n3,90,on\n", (130,)),
         ("Bus,Pd\n4,40\n4,70\n", (40, 70)),
         ("Bus,Pd\n1,40\n2,70\nTotal,110\n", None),
         ("Bus,Pd\n1,40\n2,70\n1,45\n2,75\n", None),
@@ -91,6 +93,41 @@ def test_a_unit_that_is_out_of_service_is_left_out(folder):
     system, said = with_warnings(load_system, path)
     assert ([unit.name for unit in system.units], system.losses.b) == (["A", "C"], ((1e-5, 2e-6), (2e-6, 3e-5)))
     assert "B is out of service" in said
+
+
+@pytest.mark.parametrize("losses", ["1e-5,2e-6\n2e-6,3e-5\n", "unit,C,A\nC,3e-5,2e-6\nA,2e-6,1e-5\n"])
+def test_the_other_tables_may_omit_or_garble_a_unit_that_is_out_of_service(losses, folder):
+    path = folder(
+        units="Unit,Pmin,Pmax,Price,Status\nA,0,90,7,on\nB,,,,maintenance\nC,0,80,9,on\n",
+        losses=losses,
+        zones="unit,low,high\nB,?,\n",
+        fuels="unit,fuel,pmin,pmax,cost_const,cost_lin,cost_quad\nB,oil,40,250,1,2,0.01\n",
+    )
+    system, said = with_warnings(load_system, path)
+    assert ([unit.name for unit in system.units], system.losses.b) == (["A", "C"], ((1e-5, 2e-6), (2e-6, 3e-5)))
+    assert said == f"{path / 'units.csv'}: B is out of service, and is left out."
+
+
+@pytest.mark.parametrize("availability", ["hour,Hill,Bay\n1,20,?\n", "hour,Hill\n1,20\n"])
+def test_wind_and_storage_that_are_out_of_service_are_left_out(availability, folder):
+    path = folder(
+        units=UNITS,
+        demand="hour,demand\n1,100\n",
+        renewables="unit,cost,Status\nHill,0,1\nBay,,0\n",
+        availability=availability,
+        storage="unit,charge_max,discharge_max,energy_max,energy_start,In service\nCell,5,5,-1,0,no\n",
+    )
+    system, said = with_warnings(load_system, path)
+    assert ([(plant.name, plant.available) for plant in system.renewables], system.storage) == ([("Hill", (20,))], ())
+    assert re.findall(r"csv: (.*)", said) == [f"{name} is out of service, and is left out." for name in ("Bay", "Cell")]
+
+
+def test_a_status_of_loads_that_is_not_on_or_off_is_only_named(folder):
+    buses = BASE + "Bus,Type\n1,slack\n2,PQ\n3,PQ\n"
+    path = folder(buses=buses, lines=LINES, loads="Bus,Pd (MW),Qd,Status\n2,30,10,existing\n3,40,10,planned\n")
+    study, said = with_warnings(load_case, path)
+    assert [bus.pd for bus in study.network.buses] == [0, 30, 40]
+    assert "the column 'Status' of 'loads.csv' is not used" in said
 
 
 def test_network_equipment_that_is_out_of_service_may_hold_anything(folder):
@@ -181,6 +218,7 @@ def test_rows_that_are_not_hours_never_count_as_hours_in_silence(form, heading, 
         ("time,hours,load\n8 AM,2,1\n10 AM,5,1\n3 PM,1,1\n", "^$"),
         ("time,load\n2026-03-29T01:00+01:00,1\n2026-03-29T03:00+02:00,1\n", "^$"),
         ("time,load\n1772352000,1\n1772352900,1\n", "not understood as a time"),
+        ("date,load\n46023,1\n46023.0104,1\n", "'46023.0104' is not understood as a time"),
         ("time,load\n8:00 AM,1\n9:00 AM,1\n10:00 AM,1\n,3\n", "line 5, time: '' is not a time"),
         ("name,load\nnight,1\nday,1\nTotal,2\n", "seems to sum up"),
     ],
@@ -259,7 +297,7 @@ def test_a_file_of_no_case_gives_the_base_and_is_named(folder):
     [
         ("lines", "From,To,R (pu),X (pu),B\n1,2,0.1,0.2,0.1\n1,3,0.1,0.2,0\n", "B", "Head the column '(.*?)'"),
         ("lines", "From,To,R,X\n1,2,0.3,0.2\n1,3,0.3,0.2\n", "X", "or '(X .*?)'"),
-        ("shunts", "Bus,Bs\n3,0.19\n", "Bs", "add its unit: '(.*?)'"),
+        ("buses", "Bus,Type,Pd (MW),Qd,Bs\n1,slack,0,0,0\n2,PQ,5,2,0\n3,PQ,1,0,0.19\n", "Bs", "its unit: '(.*?)'"),
         ("buses", "Bus,Type,Pd,Qd\n1,slack,0,0\n2,PQ,0.5,0.2\n3,PQ,1,0\n", "Pd", "as in '(.*?)'"),
         ("lines", "From;To;R (%);X (%)\n1;2;2;1,250\n1;3;4;15\n", "1,250", r"write \d+ or (\S+)\."),
         ("buses", BUSES.replace("1,slack,1.04", "1,slack,4%"), "4%", r"such as (\S+)\."),
@@ -271,6 +309,80 @@ def test_the_advice_in_a_refusal_works(table, text, faulty, advice, folder):
     before, _, after = text.rpartition(faulty)
     mended = before + re.search(advice, str(refusal.value))[1] + after
     assert len(with_warnings(load_case, folder(**{table: mended}))[0].network.buses) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "said", "mended", "mvar"),
+    [
+        ("shunts", "Bus,Bs\n3,0.19\n", "add its unit: 'Bs (pu)'", "Bus,Bs (pu)\n3,0.19\n", 19),
+        ("shunts", "Bus,Bs (MVAr)\n3,5\n9,5\n", "bus 9 is not in 'buses'", "Bus,Bs (MVAr)\n3,5\n", 5),
+        ("capacitors", "Bus,Qc (MVAr)\n3,0-20\n", "'0-20' is not a number", "Bus,Qc (MVAr)\n3,20\n", 20),
+        ("shunt_reactors", "Bus,Qsh (MVAr)\n3,20\n", "a negative size", "Bus,Qsh (MVAr)\n3,-20\n", -20),
+    ],
+)
+def test_a_faulty_table_of_shunts_is_left_out_until_it_is_mended(name, text, said, mended, mvar, folder):
+    with pytest.warns(UserWarning, match=f"nothing is read from '{name}.csv', because .*{re.escape(said)}"):
+        assert not load_case(folder(buses=BASE + BUSES, lines=LINES, **{name: text})).shunt
+    assert load_case(folder(**{name: "Base MVA = 100\n" + mended})).shunt[3].initial == pytest.approx(mvar)
+
+
+def test_a_shunt_without_a_size_is_named(folder):
+    with pytest.warns(UserWarning, match="the shunt in line 3 of 'shunts' has no size"):
+        assert list(load_case(folder(buses=BASE + BUSES, lines=LINES, shunts="Bus,Bs (MVAr)\n3,5\n2,\n")).shunt) == [3]
+
+
+@pytest.mark.parametrize("title", ["Demand = 500", "Load: 500", "For 500 MW", "Every 15 minutes", "Values x 1e-2"])
+def test_a_value_in_a_title_or_beside_the_headings_is_named(title, folder):
+    for units in (f"{title}\n{UNITS}", UNITS.replace("\n", f",{title}\n", 1).replace("0.01", "0.01,")):
+        with pytest.warns(UserWarning, match=f"'{title}'.* is not used"):
+            assert len(load_system(folder(units=units)).units) == 2
+
+
+@pytest.mark.parametrize("title", ["Table 2: 30-bus system (2020)", "Load: 2026-03-01", "Demand 1.3.2026", "11 kV"])
+def test_a_title_without_a_value_gets_no_warning(title, folder):
+    assert len(load_system(folder(units=f"{title}\n{UNITS}")).units) == 2
+
+
+@pytest.mark.parametrize(
+    "title", ["All values on a 10 MVA base", "Sbase 10 MVA", "Base,10,MVA", "% baseMVA = 10;", "Base of 10000 kVA"]
+)
+def test_a_base_in_free_text_is_read_unless_another_is_stated(title, folder):
+    assert load_case(folder(buses=f"{title}\n{BUSES}", lines=LINES)).network.base_mva == 10
+    with pytest.warns(UserWarning, match=r"line 1 \('Impedances on 10 MVA base'\) of 'lines.csv' is not used"):
+        assert (
+            load_case(folder(buses=BASE + BUSES, lines=f"Impedances on 10 MVA base\n{LINES}")).network.base_mva == 100
+        )
+
+
+@pytest.mark.parametrize("title", ["Base case: 259 MVA", "Base load 120 MVA", "The 50 MVA base case"])
+def test_other_powers_in_a_title_are_no_base(title, folder):
+    study, said = with_warnings(load_case, folder(buses=f"{title}\n{BUSES}", lines=LINES))
+    assert study.network.base_mva == 100
+    assert title in said
+
+
+def test_beside_a_lone_table_the_files_that_could_add_to_it_are_named(folder):
+    path = folder(
+        units=UNITS,
+        wind="Hour,Wind\n1,20\n",
+        valves="Unit,e,f\nA,300,0.03\n",
+        other_system=UNITS,
+        best="hour,unit,p\n1,A,50\n",
+        shopping="Name,Price\nTea,3\n",
+    )
+    with pytest.warns(UserWarning, match=r"nothing is read from 'valves.csv', 'wind.csv'\. Only"):
+        load_system(path / "units.csv")
+
+
+def test_a_cell_that_shows_more_than_its_number_is_named(tmp_path):
+    units, demand = "unit,pmin,pmax,price,ramp\nA,0,200,7,50\nB,0,200,8\n", "hour,load (MW)\n1,300\n2,310\n"
+    book = openpyxl.load_workbook(path := typed_in_excel(tmp_path / "a.xlsx", units=units, demand=demand))
+    book["units"].merge_cells("E2:E3")
+    book["demand"]["B2"].number_format = book["demand"]["B3"].number_format = '0 "kW"'
+    book.save(path)
+    merged, in_kw = with_warnings(load_system, path)[1].splitlines()
+    assert "row 2, ramp: a merged cell counts only for its first row" in merged
+    assert "row 2, load (MW): the 'kW' in the cell's format converts nothing" in in_kw
 
 
 def test_a_first_row_with_one_number_is_no_row_of_units(folder):
@@ -307,8 +419,11 @@ def test_hidden_sheets_are_named_and_lock_files_are_not(folder, tmp_path):
     [
         ({"units": "pmax,price" + ",x" * 30_000 + "\n1,2\n"}, "over 20,000 columns"),
         ({"units": "pmax,price" + "," * 19_000 + "x\n" + "1,2\n" * 300}, "over 5,000,000 cells"),
-        ({"units": "pmax,price\n" + "," * 6_000_000}, "over 5,000,000 cells"),
+        ({"units": "pmax,price\n" + ("," * 10_000 + "\n") * 600}, "over 5,000,000 cells"),
         ({"units": f"pmax,price\n{'1' * 100_000}x,2\n"}, r"'1{40}\.\.\.' is not a number"),
+        ({"units": UNITS + "1 " * 3_000_000}, "a line of over 2 MB"),
+        ({"buses": BUSES + "\r\n" * 5_000_001, "lines": LINES}, "buses.csv: a table of over 5,000,000 cells"),
+        ({"buses": BUSES + "1" * 140_000, "lines": LINES}, "buses.csv, line 5: not valid CSV"),
         ({"units": UNITS, "demand": "1\n" * 260_000}, "over 250,000 rows"),
         ({"units": UNITS, "losses": "0,0\n" * 500}, "has 500 rows, but there are 2 units"),
         ({"units": UNITS, "demand": "demand\n1\n" + "x\n" * 5000}, "at least 1,?001 problems"),

@@ -25,6 +25,7 @@ class Ledger:
         self.place, self.title = place, title
         self.advice: list[str] = []
         """Sentences that follow the warning about files or sheets that are not read."""
+        self._given_up = ""
         self._offered: dict[str, dict[Hashable, Callable[[Any], str]]] = defaultdict(dict)
         self._used: dict[str, set[Hashable]] = defaultdict(set)
         self._reasons: dict[tuple[str, Hashable], str] = {}
@@ -40,6 +41,11 @@ class Ledger:
     def explain(self, kind: str, item: Hashable, reason: str) -> None:
         """Give the reason, such as "as it is a comment", for the case that an item stays unused."""
         self._reasons[kind, item] = reason
+
+    def give_up(self, reason: str) -> None:
+        """Take back all use of this part, because its reader has failed."""
+        self._used.clear()
+        self._given_up = reason
 
     def part(self, kind: str, item: Hashable, place: str = "") -> "Ledger":
         """The ledger of what an item holds. The item counts as used as soon as anything in it is."""
@@ -71,6 +77,10 @@ class Ledger:
         part = self._parts.get((kind, item))
         return item in self._used.get(kind, ()) or (part is not None and part.is_in_use)
 
+    def _reason(self, kind: str, item: Hashable) -> str:
+        part = self._parts.get((kind, item))
+        return self._reasons.get((kind, item), part._given_up if part else "")
+
     def _in_use(self) -> Iterator["Ledger"]:
         """This ledger and its parts. A part that is not used at all is named as a whole."""
         yield self
@@ -83,7 +93,7 @@ class Ledger:
         for kind, offered in self._offered.items():
             by_reason: dict[str, list[str]] = defaultdict(list)
             for item in self.unused(kind):
-                by_reason[self._reasons.get((kind, item), "")].append(offered[item](item))
+                by_reason[self._reason(kind, item)].append(offered[item](item))
             for reason, names in by_reason.items():
                 remark = ", ".join(filter(None, [_statement(kind, names, f" of {owner}" if owner else ""), reason]))
                 yield ". ".join([remark, *self.advice]) if kind in _TABLES and not reason else remark

@@ -15,6 +15,7 @@ _TIMES = ("hour", "time")
 _MEANS = ("mean", "average")
 _LIKE_A_TIME = re.compile(r"\d:\d|\d{4}|\d ?min")
 _TIME = re.compile(r"(?P<hours>\d{1,9}(\.\d+)?)(:(?P<minutes>\d\d)(:00)?)?")
+_SERIAL_DATE = re.compile(r"\d{5}[.,]\d+")  # as a spreadsheet counts the days
 _DAY = 24
 # Thirds of an hour are typed with two decimals.
 _ROUNDING_OF_TIMES = 0.011
@@ -45,11 +46,12 @@ def read_labels(sheet: Sheet, axis: TimeAxis | None, are_periods: bool) -> float
 
 def _check_for_sums(sheet: Sheet, column: int, is_label: bool, is_timed: bool) -> None:
     """Among numbers or times, a word such as Total cannot be a name."""
-    sums = [row for row in sheet.rows if key(row.cells[column]) in _MEANS or is_total(row.cells[column])]
+    is_sum = [key(row.cells[column]) in _MEANS or is_total(row.cells[column]) for row in sheet.rows]
+    sums = list(itertools.compress(sheet.rows, is_sum))
     if not 0 < len(sums) < len(sheet.rows):
         return
     error = total_error(sheet, sums[0], column)
-    first = next(row for row in sheet.rows if row not in sums)
+    first = sheet.rows[is_sum.index(False)]
     if is_timed or (is_label and _TIME.fullmatch(sheet.text(first, column))):
         raise error
     if is_total(sums[0].cells[column]):
@@ -57,13 +59,19 @@ def _check_for_sums(sheet: Sheet, column: int, is_label: bool, is_timed: bool) -
 
 
 def _warn_of_unknown_times(sheet: Sheet, headings: list[str]) -> None:
-    for column in (column for column, heading in enumerate(headings) if heading in _TIMES and len(sheet.rows) > 1):
+    if len(sheet.rows) < 2:
+        return
+    for column in (column for column, heading in enumerate(headings) if heading in (*_TIMES, "date")):
         texts = [sheet.text(row, column) for row in sheet.rows]
-        unknown = [(row, text) for row, text in zip(sheet.rows, texts, strict=True) if not _TIME.fullmatch(text)]
+        unknown = [pair for pair in zip(sheet.rows, texts, strict=True) if _is_unknown(pair[1], headings[column])]
         if unknown and (len(unknown) < len(texts) or _LIKE_A_TIME.search(texts[0])):
             row, text = unknown[0]
             remark = f"'{clipped(text)}' is not understood as a time. Each row counts as one period"
             warnings.warn(str(sheet.error(row, remark, column)), stacklevel=2)
+
+
+def _is_unknown(text: str, heading: str) -> bool:
+    return bool(_SERIAL_DATE.fullmatch(text)) if heading == "date" else not _TIME.fullmatch(text)
 
 
 def _equal_step(sheet: Sheet, column: int) -> float | None:

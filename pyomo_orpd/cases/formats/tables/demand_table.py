@@ -10,16 +10,21 @@ from pyomo_orpd.cases.formats.tables.fields import filled_columns, read_fields
 from pyomo_orpd.cases.formats.tables.grids import Row
 from pyomo_orpd.cases.formats.tables.hours import hour_rows
 from pyomo_orpd.cases.formats.tables.sheets import Sheet
+from pyomo_orpd.cases.formats.tables.status import rows_in_service
 from pyomo_orpd.cases.formats.tables.time_stamps import time_axis
 
 COLUMNS = ["hour", "demand"]
 FIELDS = [*COLUMNS, "bus"]
+_BUS_NAME = re.compile(r"(?:bus|node)[ _-]?\d+", re.IGNORECASE)
 
 
 def read_demand(sheet: Sheet) -> tuple[float, ...]:
     """Without a column of hours or of buses, the rows are the hours."""
     _head_bare_columns(sheet)
     columns = read_fields(sheet, FIELDS, ["demand"])
+    for position in filled_columns(sheet):
+        if sheet.rows and all(_BUS_NAME.fullmatch(sheet.text(row, position)) for row in sheet.rows):
+            columns.setdefault("bus", position)
     if "bus" in columns and len({row.cells[columns["bus"]] for row in sheet.rows}) > 1:
         refuse_totals(sheet)
         return _summed_over_buses(sheet, columns)
@@ -52,9 +57,11 @@ def _summed_over_buses(sheet: Sheet, columns: dict[str, int]) -> tuple[float, ..
     _require_same_buses(sheet, list(by_hour.values()), columns["bus"])
     hours = {rows[0].line: rows for rows in by_hour.values()}
     first_rows = hour_rows(sheet.with_rows([rows[0] for rows in hours.values()]), columns.get("hour"))
-    demand = tuple(_total(sheet, hours[first.line], columns["demand"]) for first in first_rows)
+    connected = {row.line for row in rows_in_service(sheet, columns["bus"])}
+    loads = ([row for row in hours[first.line] if row.line in connected] for first in first_rows)
+    demand = tuple(_total(sheet, rows, columns["demand"]) for rows in loads)
     if when is None:
-        heading = sheet.header.cells[columns["bus"]]
+        heading = sheet.header.cells[columns["bus"]] or "bus"
         remark = f"the loads are listed by '{heading}', so they are added up to one hour of {demand[0]:g} MW"
         warnings.warn(f"{sheet.place}: {remark}.", stacklevel=2)
     return demand

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -33,6 +33,7 @@ from pyomo_orpd.cases.formats.tables.hours import hour_rows
 from pyomo_orpd.cases.formats.tables.measures import split_heading
 from pyomo_orpd.cases.formats.tables.problems import Problems
 from pyomo_orpd.cases.formats.tables.sheets import Sheet, key, unescaped
+from pyomo_orpd.cases.formats.tables.status import rows_in_service
 from pyomo_orpd.cases.units import Fuel, Renewable, Shedding, Storage, System, Unit
 from pyomo_orpd.cases.user_table import Table
 from pyomo_orpd.errors import listing
@@ -55,7 +56,9 @@ COLUMNS = {
 
 
 def _columns(sheet: Sheet, table: str) -> dict[str, int]:
-    return read_fields(sheet, COLUMNS[table], REQUIRED[table])
+    columns = read_fields(sheet, COLUMNS[table], REQUIRED[table])
+    sheet.use_columns(*columns.values())  # even if all rows are out of service
+    return columns
 
 
 def units_with_fuels(sheets: Mapping[str, Sheet]) -> set[str]:
@@ -68,15 +71,17 @@ def units_with_fuels(sheets: Mapping[str, Sheet]) -> set[str]:
     return {name_key(sheet.text(row, column)) for row in sheet.rows}
 
 
-def add_fuels(sheet: Sheet, units: dict[str, Unit]) -> None:
+def add_fuels(sheet: Sheet, units: dict[str, Unit], switched_off: Collection[str]) -> None:
     columns = _columns(sheet, "fuels")
     found: dict[str, list[tuple[Fuel, Table]]] = {}
     problems = Problems()
     for row in sheet.rows:
         with problems.noted():
+            if (name := unit_key(sheet, row, columns["unit"], units)) in switched_off:
+                continue
             given = row_table(sheet, row, columns, FUEL_FIELDS)
             fuel = fuel_from(unescaped(sheet.take_text(row, columns["fuel"])), given)
-            found.setdefault(unit_key(sheet, row, columns["unit"], units), []).append((fuel, given))
+            found.setdefault(name, []).append((fuel, given))
     problems.raise_any()
     for name, fuels in found.items():
         with problems.noted():
@@ -110,10 +115,10 @@ def with_extra_tables(system: System, sheets: Mapping[str, Sheet]) -> System:
 
 
 def _named_rows(sheet: Sheet, column: int, taken: set[str]) -> Iterator[tuple[str, Row]]:
-    """Each row with its name, which is then taken for all the tables."""
+    """Each row in service with its name, which is then taken for all the tables."""
     if not sheet.rows:
         warnings.warn(str(sheet.error(sheet.header, "no row follows the headings")), stacklevel=2)
-    for row in sheet.rows:
+    for row in rows_in_service(sheet, column):
         name = new_name(sheet, row, column, taken)
         taken.add(name_key(name))
         yield name, row
@@ -124,18 +129,21 @@ def _read_renewables(plants: Sheet, availability: Sheet, hours: int, taken: set[
     rows = dict(_named_rows(plants, columns["unit"], taken))
     for row in rows.values():
         plants.number(row, columns["cost"])  # it is required, so an empty cell must not pass for zero
-    available = _read_availability(availability, list(rows), hours)
+    listed = [unescaped(plants.text(row, columns["unit"])) for row in plants.rows]
+    available = _read_availability(availability, list(rows), hours, [name for name in listed if name not in rows])
     return tuple(
         renewable_from(name, available[name], row_table(plants, row, columns, RENEWABLE_COSTS))
         for name, row in rows.items()
     )
 
 
-def _read_availability(sheet: Sheet, plants: list[str], hours: int) -> dict[str, tuple[float, ...]]:
+def _read_availability(
+    sheet: Sheet, plants: list[str], hours: int, switched_off: list[str]
+) -> dict[str, tuple[float, ...]]:
     """The MW of each plant in each hour. A heading may add a unit to its plant's name."""
     header, columns = sheet.header, {}
-    exact = {name_key(name): name for name in plants}
-    loose = {key(name): name for name in (*plants, "hour")}
+    exact = {name_key(name): name for name in (*switched_off, *plants) if name}
+    loose = {key(name): name for name in (*exact.values(), "hour")}
     for position, cell in enumerate(header.cells):
         name = exact.get(name_key(sheet.text(header, position)), loose.get(key(cell)))
         name = name or loose.get(key(split_heading(str(cell))[0]))
@@ -149,6 +157,7 @@ def _read_availability(sheet: Sheet, plants: list[str], hours: int) -> dict[str,
         elif filled and (position, cell) != (0, "") and all(map(NUMERIC.fullmatch, filled)):
             raise sheet.error(header, f"'{cell}' is not in the table of renewables")
     sheet.use_row_labels()
+    sheet.use_columns(*(columns[name] for name in switched_off if name in columns))
     if missing := [name for name in ("hour", *plants) if name not in columns]:
         raise sheet.error(header, f"no column is headed {listing(missing)}")
     rows = hour_rows(sheet, columns["hour"], hours)

@@ -44,6 +44,8 @@ _LOOSE_NAMES = {
     "losses": ("B", "Bmn", "Bij", "B loss", "B coeff", "B coef", "B coefficient", "B loss coefficients", "loss",
                "loss coefficient", "loss coeff", "loss data", "transmission losses", "transmission loss", "Kron"),
 }  # fmt: skip
+_KEY_HEADINGS = ("unit", "generator", "plant", "hour", "demand", "load")
+_LARGEST_NEIGHBOUR = 2**20  # bytes
 _PAIR = ("renewables", "availability")
 # A title that is this similar to a missing table's name, on difflib's scale of 0 to 1, is taken for a misspelling.
 _MISSPELLING = 0.7
@@ -145,14 +147,23 @@ def _require_units_in(item: Item, tables: Headings) -> None:
 
 
 def _offer_neighbours(path: Path, tables: Collection[str], ledger: Ledger) -> None:
-    """The files beside a lone table of units that are named like another table, such as losses.csv or ed6_load.csv."""
+    """The files beside a lone table of units that may belong to it, by a name such as ed6_load.csv or by headings."""
     others = [table for table in tables if table != "units"]
     names = {key(name) for table in others for name in (*_names_of(table), *_LOOSE_NAMES.get(table, ()))}
     with suppress(InputError):  # a file may be readable in a folder that cannot be listed
-        for file in table_files(path.parent):
-            if names & {key(file.stem), *(key(word) for word in re.split(r"[\W_]", file.stem) if len(word) > 1)}:
+        for count, file in enumerate(table_files(path.parent)):
+            words = {key(file.stem), *(key(word) for word in re.split(r"[\W_]", file.stem) if len(word) > 1)}
+            if names & words or (count < MOST_OPENED and _adds_to_units(file_item(file, Ledger()))):
                 file_item(file, ledger)
     ledger.advice.append("Only the file that you name is read. To use several tables, name their folder")
+
+
+def _adds_to_units(item: Item) -> bool:
+    """Whether a file has data by unit or by hour, and is neither another system nor a saved schedule."""
+    with suppress(InputError, OSError):
+        if item.file.stat().st_size <= _LARGEST_NEIGHBOUR and count_headings(item, _KEY_HEADINGS):
+            return not count_headings(item, names_of("pmax")) and count_headings(item, ("hour", "unit", "p")) < 3
+    return False
 
 
 def _title_key(title: str) -> str:

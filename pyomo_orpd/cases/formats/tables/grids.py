@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pyomo_orpd.cases.formats.disk import read_bytes, read_text
 from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.tables.numerals import is_number
 from pyomo_orpd.errors import InputError
@@ -16,9 +17,17 @@ from pyomo_orpd.errors import InputError
 MAX_CELLS = 5_000_000
 MAX_COLUMNS = 20_000
 MAX_ROWS = 250_000
+_LONGEST_LINE = 2 * 2**20  # bytes, which is 100 for each column
 _OPENING_LINES, _OPENING_CHARACTERS, _OPENING_COLUMNS = 100, 200_000, 500
 _BLANKS = " \t\n\xa0\u200b\ufeff"
-_LONGEST_QUOTE = 40
+_LONGEST_QUOTE, _LONGEST_TITLE = 40, 1_000
+_QUANTITY = re.compile(
+    r"= ?-?\.?\d"  # Demand = 500
+    r"|\b(?:demand|load|pd|reserve|[mk]va)[ :]+\d+(?![\w/-]|\.\d+\.)"  # Demand: 500, but not a date
+    r"|\d[ -]?(?:[kmg]wh?|[km]var?|min|minutes?)\b"  # every 15 minutes
+    r"|\de-\d|10 ?[\^\u207b]|[x\u00d7*] ?0[.,]\d",  # times 1e-4
+    re.IGNORECASE,
+)
 
 
 class Row(NamedTuple):
@@ -27,6 +36,11 @@ class Row(NamedTuple):
     line: int
     cells: list[Any]
     """Trimmed text, or a workbook's own numbers."""
+
+    @property
+    def text(self) -> str:
+        """The row as one sentence."""
+        return " ".join(str(cell) for cell in self.cells if cell != "")[:_LONGEST_TITLE]
 
 
 @dataclass
@@ -62,9 +76,9 @@ class Grid:
         self.ledger.explain(self.row_kind, row.line, reason)
 
     def use_titles(self, rows: Iterable[Row], reason: str = "as it stands above the headings") -> None:
-        """Plain text is a title. A row with numbers stays unused, unless a reader takes them."""
+        """Plain text is a title. A row with numbers or a quantity stays unused, unless a reader takes them."""
         for row in rows:
-            if self._holds_numbers(row.cells):
+            if self._holds_numbers(row.cells) or states_quantity(row.text):
                 self.explain(row, reason)
             else:
                 self.use(row)
@@ -84,6 +98,11 @@ class Grid:
         numbers = [cell for cell in cells if is_number(cell.removesuffix("%") if isinstance(cell, str) else cell)]
         # Split at its spaces, any title may seem to hold a number.
         return len(numbers) > (len(cells) / 2 if self.delimiter == " " else 0)
+
+
+def states_quantity(text: str) -> bool:
+    """Whether text gives a value, as 'Demand = 500' does. A title such as 'Table 2: 30-bus system' does not."""
+    return _QUANTITY.search(text) is not None
 
 
 def is_comment(row: Row) -> bool:
@@ -126,6 +145,16 @@ def filled_rows(lines: Iterable[tuple[int, Sequence[Any]]]) -> Iterator[Row]:
         cells = ["" if cell is None else cell.strip(_BLANKS) if isinstance(cell, str) else cell for cell in raw]
         if cells.count("") < len(cells):
             yield Row(line, cells)
+
+
+def read_csv_text(path: Path) -> str:
+    """The text of a table. Too many lines, or one that is far too long, are refused before anything is decoded."""
+    data = read_bytes(path)
+    require_size(max(data.count(b"\n"), data.count(b"\r")), path)
+    blocks = (data[end - _LONGEST_LINE : end] for end in range(_LONGEST_LINE, len(data), _LONGEST_LINE))
+    if any(b"\n" not in block and b"\r" not in block for block in blocks):
+        raise InputError(f"{path}: a line of over {_LONGEST_LINE // 2**20} MB is beyond the limit.")
+    return read_text(path)
 
 
 def opening_rows(text: str, delimiter: str) -> list[Row]:

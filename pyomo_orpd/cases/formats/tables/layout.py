@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
-from pyomo_orpd.cases.formats.disk import read_text
 from pyomo_orpd.cases.formats.tables.grids import (
     MAX_ROWS,
     Grid,
@@ -16,6 +15,7 @@ from pyomo_orpd.cases.formats.tables.grids import (
     is_comment,
     of_equal_width,
     opening_rows,
+    read_csv_text,
 )
 from pyomo_orpd.cases.formats.tables.headings import follows_template, recognised
 from pyomo_orpd.cases.formats.tables.inventory import Item
@@ -48,7 +48,7 @@ def item_grid(item: Item, recognise: Recogniser, whole: bool = True, most_rows: 
     """The rows of a sheet or of a CSV file. Unless `whole`, the first ones are enough."""
     if item.rows is not None:
         return grid_without_comments(item.ledger, item.rows)
-    text = read_text(item.file)
+    text = read_csv_text(item.file)
     delimiter = _delimiter(text, recognise)
     rows = csv_rows(text, delimiter, item.file, most_rows=most_rows) if whole else opening_rows(text, delimiter)
     return grid_without_comments(item.ledger, rows, delimiter)
@@ -78,7 +78,7 @@ def under_headings(grid: Grid, recognise: Recogniser) -> Sheet:
     headings = {key(cell) for row in candidates for cell in row.cells if recognise(cell)}
     sheet = headed_sheet(grid, headings - {""})
     for title in (row for row in grid.rows[:_OPENING_ROWS] if row.line < sheet.header.line):
-        if measure := _OTHER_MEASURE.search(" ".join(map(str, title.cells))):
+        if measure := _OTHER_MEASURE.search(title.text):
             remark = f"'{measure[0]}' in a title converts nothing: state units in the headings, or in a row below them"
             warnings.warn(str(sheet.error(title, remark)), stacklevel=2)
     return sheet

@@ -13,6 +13,14 @@ _SETTINGS = {
 _SETTING_UNITS = {"base": {"mva": 1.0, "kva": 1e-3}, "kv": {"kv": 1.0}}
 _IMPLY_MVA = ("sbase", "basepower")
 _SETTING = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*(mva|kva|kv)?", re.IGNORECASE)
+_NUMBER = r"(?<![\d.,])(?P<number>\d+(?:\.\d+)?)(?!\d|[.,]\d|e[-+]?\d)"
+_UNIT, _IS = r"(?P<unit>[mk]va)", r"(?:[ ()=:_]|is|of|power)*"
+# 10 MVA base, base power of 10 MVA, and base MVA 10
+_BASES_IN_TITLE = (
+    rf"{_NUMBER}[ -]?{_UNIT} (?:system )?base(?! ?(?:case|load))",
+    rf"\bs?_?base{_IS}{_NUMBER} ?{_UNIT}",
+    rf"\bs?_?base{_IS}{_UNIT}{_IS}{_NUMBER}",
+)
 
 
 def states_a_base(rows: list[Row]) -> bool:
@@ -27,6 +35,13 @@ def stated_values(grid: Grid, rows: list[Row], setting: str) -> list[float]:
             grid.use(*holders)
             stated += values
     return stated
+
+
+def base_in_title(row: Row) -> float | None:
+    """The MVA in free text, such as "Line data on a 10 MVA base"."""
+    matches = (match for pattern in _BASES_IN_TITLE for match in re.finditer(pattern, row.text.lower()))
+    bases = {float(match["number"]) * _SETTING_UNITS["base"][match["unit"]] for match in matches}
+    return bases.pop() if len(bases) == 1 else None
 
 
 def _statements(rows: list[Row], setting: str) -> Iterator[tuple[list[float], list[Row]]]:

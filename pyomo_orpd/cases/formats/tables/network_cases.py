@@ -64,6 +64,9 @@ class CaseTables:
                 titles = listing(repr(source.item.name) for source in candidates)
                 problems.append(f"{self._path}: each of {titles} may be the {table} table. {self._how_to_choose()}.")
             elif not candidates and table in NEEDED:
+                for source in sources:
+                    if source.named_as == table and is_csv(source.item.file):
+                        source.in_full()  # raises the reason why it cannot be read
                 cause = f"seems to hold a part of a network, without a {table} table"
                 problems.append(f"{self._path} {cause}. {self._how_to_add(table)}.")
             chosen += [(table, source) for source in sorted(candidates, key=lambda source: source.kind)]

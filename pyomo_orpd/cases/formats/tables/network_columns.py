@@ -10,7 +10,7 @@ from pyomo_orpd.cases.formats.tables.network_headings import Heading, heading, i
 from pyomo_orpd.cases.formats.tables.network_sheets import Source, is_data
 from pyomo_orpd.cases.formats.tables.numerals import is_percentage
 from pyomo_orpd.cases.formats.tables.sheets import NO_VALUE
-from pyomo_orpd.cases.formats.tables.status import is_out_of_service, status_word
+from pyomo_orpd.cases.formats.tables.status import is_out_of_service, status_word, tells_status
 from pyomo_orpd.cases.formats.typed_networks import MOST_GATHERED, refuse_problems
 from pyomo_orpd.errors import InputError, listing
 
@@ -69,13 +69,15 @@ class Columns:
         for position, cell in enumerate(header.cells):
             found: Heading | None = heading(cell, table)
             filled = [row for row in self.sheet.rows if row.cells[position] not in (*NO_VALUE, 0, "0", "0.0")]
+            if found and found.field == "status" and table == "load" and not tells_status(self.sheet, position):
+                continue  # such as "planned"
             if found and found.field in self:
                 self.problem(header, f"'{self.heading(found.field)}' and '{cell}' mean the same. Keep one")
             elif found:
                 self.positions[found.field], self.units[found.field] = position, found.unit
             elif filled and not cell and self.positions:
                 self.problem(filled[0], f"column {position + 1} has no heading")
-            elif not filled or self._names_rows(position):
+            elif self._names_rows(position) or not (filled or self.sheet.heading_is_data(position)):
                 self.sheet.use_columns(position)
             else:
                 unused.append(repr(clipped(cell)))
@@ -123,7 +125,10 @@ class Columns:
         else:
             self.findings.problems.append(str(error))
         if len(self.findings.problems) > MOST_GATHERED:
-            refuse_problems(self.sheet.place, self.findings.problems)
+            self.refuse_problems()
+
+    def refuse_problems(self) -> None:
+        refuse_problems(self.sheet.place, self.findings.problems)
 
     def excuses(self) -> list[str]:
         """The note on the faults that do not matter."""

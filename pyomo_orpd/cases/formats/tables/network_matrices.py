@@ -17,6 +17,7 @@ _VOLTAGE = {"": 1.0, "pu": 1.0, "percent": 0.01}
 _ANGLE = {"": 1.0, "deg": 1.0, "rad": math.degrees(1)}
 _HOLDS_VOLTAGE = (BusKind.GENERATOR, BusKind.REFERENCE)
 _GEN_BUS, _VG = 0, 5  # columns of a generator's row
+_GS, _BS = 4, 5  # columns of a bus's row
 
 
 class Matrices:
@@ -25,7 +26,7 @@ class Matrices:
     def __init__(self, tables: Mapping[str, Columns], base: float, kv: float) -> None:
         buses = tables["bus"]
         self.buses, self.base = buses, base
-        self.units, self.loads, self.shunts = map(tables.get, ("gen", "load", "shunt"))
+        self.units, self.loads = tables.get("gen"), tables.get("load")
         self.notes = buses.findings.notes
         self.power = power_factors([table for table in (buses, self.units, self.loads) if table], base)
         self.numbers = buses.numbers("bus")
@@ -111,7 +112,7 @@ class Matrices:
     def _add_buses(self, kinds: Sequence[BusKind], vm: list[float]) -> None:
         buses = self.buses
         pd, qd = self._loads()
-        gs, bs = self._shunts()
+        gs, bs = self._admittances(buses)
         injected = shunts(buses, "injected", self.power)
         if any(injected):
             self.notes.append(
@@ -128,19 +129,25 @@ class Matrices:
         unlimited = (n for n, low, high in zip(self.numbers, vmin, vmax, strict=True) if not (low and high))
         self.notes += voltage_note([int(number) for number in unlimited if math.isfinite(number)], len(self.numbers))
 
-    def _shunts(self) -> tuple[list[float], list[float]]:
-        gs, bs = self._admittances(self.buses)
-        if self.shunts is None:
-            return gs, bs
-        rows = list(self._rows_in_service(self.shunts, *self._admittances(self.shunts)))
-        if twice := sorted({bus for bus, *_ in rows if gs[bus] or bs[bus]}):
-            where = f"that in '{self.buses.title}', and the one in '{self.shunts.title}' is not used"
-            self.notes.append(f"the shunt of bus {self._names(twice)} is {where}")
-        for bus, g, b in rows:
+    def add_shunts(self, table: Columns) -> None:
+        """Add a table of shunts to the buses. If it has problems, it is refused and nothing changes."""
+        gs, bs = self._admittances(table)
+        has_signs = any(b < 0 for b in bs)
+        for row, b in zip(table.sheet.rows, bs, strict=True):
+            if b > 0 and not has_signs and "reactor" in f"{table.title} {row.text}".lower():
+                table.problem(row, "a positive size means a capacitor. Give a reactor a negative size")
+        shunts, buses = list(self._rows_in_service(table, gs, bs)), self.rows["bus"]
+        table.refuse_problems()
+        sizes = [set(table.empty_lines(name)) for name in ("gs", "bs", "qsh") if name in table]
+        if lines := sorted(set.intersection(*sizes)):
+            self.notes.append(f"the shunt in line {listing(lines)} of '{table.title}' has no size, and is left out")
+        if twice := {bus for bus, *_ in shunts if buses[bus][_GS] or buses[bus][_BS]}:
+            where = f"that in '{self.buses.title}', and the one in '{table.title}' is not used"
+            self.notes.append(f"the shunt of bus {self._names(sorted(twice))} is {where}")
+        for bus, g, b in shunts:
             if bus not in twice:
-                gs[bus] += g
-                bs[bus] += b
-        return gs, bs
+                buses[bus][_GS] += g
+                buses[bus][_BS] += b
 
     def _admittances(self, table: Columns) -> tuple[list[float], list[float]]:
         gs, bs, qsh = (shunts(table, name, self.power) for name in ("gs", "bs", "qsh"))

@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
-from pyomo_orpd.cases.formats.disk import read_text
 from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.tables.grids import (
     Grid,
@@ -17,6 +16,7 @@ from pyomo_orpd.cases.formats.tables.grids import (
     grid_without_comments,
     of_equal_width,
     opening_rows,
+    read_csv_text,
 )
 from pyomo_orpd.cases.formats.tables.inventory import MOST_OPENED, Item, file_item, folder_items, is_csv, workbook_items
 from pyomo_orpd.cases.formats.tables.network_bases import states_a_base
@@ -210,7 +210,7 @@ def _beside(item: Item) -> Source:
 
 def _csv_source(item: Item, whole: bool) -> Source:
     """A CSV file, split at the delimiter that shows the most headings, or else the most cells."""
-    text = read_text(item.file)
+    text = read_csv_text(item.file)
     openings = {each: opening_rows(text, each) for each in ",;\t| " if each == "," or each in text}
 
     def merit(delimiter: str) -> tuple[int, int]:

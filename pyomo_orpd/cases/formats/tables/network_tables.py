@@ -7,7 +7,7 @@ from typing import Any
 from pyomo_orpd.cases.formats.ledger import Ledger
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.tables.inventory import is_csv
-from pyomo_orpd.cases.formats.tables.network_bases import stated_values
+from pyomo_orpd.cases.formats.tables.network_bases import base_in_title, stated_values
 from pyomo_orpd.cases.formats.tables.network_cases import NEEDED, CaseTables
 from pyomo_orpd.cases.formats.tables.network_columns import Columns, Findings
 from pyomo_orpd.cases.formats.tables.network_headings import letters, names_transformers
@@ -50,7 +50,9 @@ def read_network_tables(path: Path) -> Network:
     _refuse_other_programs(path, found)
     case_tables = CaseTables(path, found)
     case_tables.dismiss_other_cases(ledger)
-    chosen = [(table, source.in_full()) for table, source in case_tables.tables(findings.notes)]
+    chosen = case_tables.tables(findings.notes)
+    shunts = [source for table, source in chosen if table == "shunt"]
+    chosen = [(table, source.in_full()) for table, source in chosen if table != "shunt"]
     tables = [(table, Columns(source, table, findings)) for table, source in chosen if table != "gencost"]
     if not all(columns.is_complete for _, columns in tables):
         refuse_problems(path, findings.problems)
@@ -61,6 +63,10 @@ def read_network_tables(path: Path) -> Network:
     for source in (source for table, source in chosen if table == "gencost"):
         case["gencost"], places["gencost"] = _costs(source, findings)
     refuse_problems(path, findings.problems)
+    for source in shunts:
+        _add_shunts(source, tables, matrices)
+    for _, columns in tables:
+        columns.sheet.grid.use(*(row for row in columns.above if base_in_title(row) == matrices.base))
 
     name = path.resolve().name if path.is_dir() else path.stem
     network = network_from_matrices(case, name, str(path), lambda table, row: places[table][row - 1])
@@ -114,9 +120,16 @@ def _bases_in_columns(tables: Tables, is_stated_elsewhere: bool) -> list[float]:
     return [value for values in bases.values() for value in values]
 
 
+def _base_in_titles(tables: Tables) -> list[float]:
+    """The base that the titles mention, if they agree. That of the transformers may be their own."""
+    titles = (row for _, columns in tables if not names_transformers(columns.title) for row in columns.above)
+    bases = [base for base in map(base_in_title, titles) if base]
+    return bases if len(set(bases)) == 1 else []
+
+
 def _matrices(tables: Tables, case: CaseTables, findings: Findings) -> Matrices:
     by_name = dict(tables)
-    base = base_mva(_stated("base", tables, case, findings), by_name["bus"], findings)
+    base = base_mva(_stated("base", tables, case, findings) or _base_in_titles(tables), by_name["bus"], findings)
     voltages = set(_stated("kv", tables, case, findings))
     if len(voltages) > 1 and "kv" not in by_name["bus"]:
         findings.notes.append("several base voltages are given, so none is used. Give the buses a column 'Base kV'")
@@ -126,6 +139,19 @@ def _matrices(tables: Tables, case: CaseTables, findings: Findings) -> Matrices:
         if table == "branch":
             matrices.add_branches(columns)
     return matrices
+
+
+def _add_shunts(source: Source, tables: Tables, matrices: Matrices) -> None:
+    """Such a table often lists only candidates or results, so one with faults is left out and blocks no case."""
+    try:
+        shunts = Columns(source.in_full(), "shunt", Findings())
+        shunts.refuse_problems()
+        agree_on_decimals([shunts.sheet, *(columns.sheet for _, columns in tables)])
+        matrices.add_shunts(shunts)
+    except InputError as error:
+        source.item.ledger.give_up(f"because of this: {str(error).removesuffix('.')}")
+    else:
+        tables.append(("shunt", shunts))
 
 
 def _costs(source: Source, findings: Findings) -> tuple[list[list[float]], list[str]]:

@@ -11,7 +11,15 @@ _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]
 _LONGEST_NUMBER = 100
 
 
-class Percentage(float):
+class FormattedNumber(float):
+    """A workbook's number whose cell shows more than that number."""
+
+    unit = ""
+    """A unit of power that the format adds, such as kW."""
+    is_merged_down = False
+
+
+class Percentage(FormattedNumber):
     """The number in a cell that a workbook shows as a percentage: 0.02 for 2%."""
 
 

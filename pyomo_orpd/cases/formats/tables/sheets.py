@@ -1,5 +1,6 @@
 """Tables as people save them, from CSV or a workbook, with errors that name the line and column."""
 
+import bisect
 import copy
 import csv
 import io
@@ -12,7 +13,6 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from pyomo_orpd.cases.formats.disk import read_text
 from pyomo_orpd.cases.formats.tables.grids import (
     MAX_ROWS,
     Grid,
@@ -23,10 +23,13 @@ from pyomo_orpd.cases.formats.tables.grids import (
     is_comment,
     of_equal_width,
     opening_rows,
+    read_csv_text,
+    states_quantity,
 )
 from pyomo_orpd.cases.formats.tables.inventory import Item
 from pyomo_orpd.cases.formats.tables.numerals import (
     PLAIN_NUMBER,
+    FormattedNumber,
     is_number,
     is_percentage,
     most_proven_mark,
@@ -63,13 +66,20 @@ class Sheet:
     """For each column whose unit involves power: the MW in the unit that it states, if it states one."""
     hundred_percent: dict[int, float] = field(default_factory=dict)
     """For each column whose cells may be percentages: the number that 100% gives."""
+    _formats_named: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.grid.offer_rows()
         self.grid.use(self.header)
         columns = range(len(self.header.cells))
-        filled = [k for k in columns if any(row.cells[k] not in NO_VALUE for row in self.rows)]
-        self.grid.ledger.offer(self._column_kind, filled, self.column_name)
+        self.grid.ledger.offer(self._column_kind, filter(self._holds_data, columns), self.column_name)
+
+    def _holds_data(self, column: int) -> bool:
+        return any(row.cells[column] not in NO_VALUE for row in self.rows) or self.heading_is_data(column)
+
+    def heading_is_data(self, column: int) -> bool:
+        """Whether a heading is a value that was typed beside the table, such as 'Demand = 500'."""
+        return is_number(self.header.cells[column]) or states_quantity(self.text(self.header, column))
 
     @property
     def place(self) -> str:
@@ -142,6 +152,8 @@ class Sheet:
         if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
             shown = clipped(cell if value is None else value)
             raise self.error(row, "the cell is empty" if cell == "" else f"'{shown}' is not a number", column)
+        if isinstance(cell, FormattedNumber) and column not in self._formats_named:
+            self._warn_of_format(row, column)
         scale = self.scales.get(column, 1.0)
         if value and is_percentage(cell):
             scale = self._scale_of_percentage(row, column)
@@ -150,6 +162,24 @@ class Sheet:
         if not math.isfinite(number):
             raise self.error(row, f"{value:g} is too large", column)
         return number
+
+    def _warn_of_format(self, row: Row, column: int) -> None:
+        """Warn, once for each column, of a cell that shows something other than what is read."""
+        cell = row.cells[column]
+        stated = "".join(self.text(each, column) for each in (self.header, self.measures) if each)
+        if cell.unit.lower() not in stated.lower():
+            remark = f"the '{cell.unit}' in the cell's format converts nothing. State the unit in the heading"
+        elif cell.is_merged_down and not self.grid.is_transposed and self._has_line(row.line + 1):
+            remark = "a merged cell counts only for its first row. Write the number in each row"
+        else:
+            return
+        self._formats_named.add(column)
+        warnings.warn(str(self.error(row, remark, column)), stacklevel=2)
+
+    def _has_line(self, line: int) -> bool:
+        rows = self.grid.rows
+        position = bisect.bisect_left(rows, line, key=lambda row: row.line)
+        return position < len(rows) and rows[position].line == line
 
     def _scale_of_percentage(self, row: Row, column: int) -> float:
         if column in self.hundred_percent:
@@ -197,7 +227,7 @@ def item_sheet(
     """
     if item.rows is not None:
         return headed_sheet(grid_without_comments(item.ledger, item.rows), headings)
-    text = read_text(item.file)
+    text = read_csv_text(item.file)
     recognised = _headings_by_delimiter(text, headings)
     if weak_headings and max(recognised.values()) <= 1:
         first_line = re.search(r"^(?!# )[^\S\n]*\S.*", text, re.MULTILINE)
@@ -213,7 +243,7 @@ def item_sheet(
 def count_headings(item: Item, headings: Collection[str]) -> int:
     """The most of some headings that one of the first rows of a CSV file or of a sheet holds."""
     if item.rows is None:
-        return max(_headings_by_delimiter(read_text(item.file), headings).values())
+        return max(_headings_by_delimiter(read_csv_text(item.file), headings).values())
     return _most_matches(item.rows[: 5 * _TITLE_ROWS], headings)
 
 

@@ -36,7 +36,7 @@ from pyomo_orpd.cases.formats.tables.layout import arranged, by_fields, item_gri
 from pyomo_orpd.cases.formats.tables.loss_table import loss_sheet, read_bare_losses, read_named_losses
 from pyomo_orpd.cases.formats.tables.problems import Problems
 from pyomo_orpd.cases.formats.tables.sheets import Sheet, agree_on_decimals, key, unescaped
-from pyomo_orpd.cases.formats.tables.status import rows_out_of_service
+from pyomo_orpd.cases.formats.tables.status import lines_out_of_service, warn_of_left_out
 from pyomo_orpd.cases.units import Losses, System, Unit
 from pyomo_orpd.errors import InputError, listing
 
@@ -83,19 +83,19 @@ def _read_tables(path: Path, items: Mapping[str, Item], columns: Sequence[str] |
         demand = demand_table.read_demand(sheets["demand"]) if "demand" in sheets else ()
     if not units:  # the other tables name the units
         problems.raise_any()
+    off = _switched_off(sheets["units"], units) if units and len(units) == len(sheets["units"].rows) else set()
     if "fuels" in sheets and not problems.found:  # fuels are checked against their unit's limits
         with problems.noted():
-            extra_tables.add_fuels(sheets["fuels"], units)
+            extra_tables.add_fuels(sheets["fuels"], units, off)
     if "zones" in sheets:
         with problems.noted():
-            _add_zones(sheets["zones"], units, problems)
+            _add_zones(sheets["zones"], units, off, problems)
     if "losses" in items:
         with problems.noted():
-            losses = _read_losses(items["losses"], units, sheets)
+            losses = _losses_in_service(items["losses"], units, off, sheets)
     name = path.resolve().name if path.is_dir() else path.stem
-    system = System(name, tuple(units.values()), demand, losses, about.get("source", ""))
-    if "units" in sheets and not problems.found:
-        system = _in_service(system, sheets["units"])
+    running = tuple(unit for each, unit in units.items() if each not in off)
+    system = System(name, running, demand, losses, about.get("source", ""))
     if "emission_cap" in about:
         with problems.noted():
             system = with_emission_cap(system, about["emission_cap"])
@@ -110,20 +110,14 @@ def _read_tables(path: Path, items: Mapping[str, Item], columns: Sequence[str] |
     return system
 
 
-def _in_service(system: System, sheet: Sheet) -> System:
-    """The system without the units that its table switches off."""
-    if not (off := {row.line for row in rows_out_of_service(sheet)}):
-        return system
-    is_on = [row.line not in off for row in sheet.rows]
-    if not any(is_on):
+def _switched_off(sheet: Sheet, units: Mapping[str, Unit]) -> set[str]:
+    """The keys of the units that are out of service. There is a unit for each row."""
+    lines = lines_out_of_service(sheet)
+    off = [name for name, row in zip(units, sheet.rows, strict=True) if row.line in lines]
+    if len(off) == len(units):
         raise sheet.error(sheet.header, "every unit is out of service")
-    names = [unit.name for unit, on in zip(system.units, is_on, strict=True) if not on]
-    warnings.warn(f"{sheet.place}: {listing(names)} is out of service, and is left out.", stacklevel=2)
-    losses = system.losses
-    if losses is not None:
-        b = tuple(tuple(compress(row, is_on)) for row in compress(losses.b, is_on))
-        losses = Losses(b, tuple(compress(losses.b0, is_on)), losses.b00)
-    return dataclasses.replace(system, units=tuple(compress(system.units, is_on)), losses=losses)
+    warn_of_left_out(sheet, [units[name].name for name in off])
+    return set(off)
 
 
 def _open_sheets(items: Mapping[str, Item], problems: Problems) -> dict[str, Sheet]:
@@ -144,6 +138,22 @@ def _open_sheets(items: Mapping[str, Item], problems: Problems) -> dict[str, She
             sheets |= {"renewables": plants, "availability": availability}
     agree_on_decimals(sheets.values())
     return sheets
+
+
+def _losses_in_service(
+    item: Item, units: Mapping[str, Unit], off: Collection[str], sheets: Mapping[str, Sheet]
+) -> Losses:
+    """The table may hold or omit the units that are out of service."""
+    try:
+        losses = _read_losses(item, units, sheets)
+    except InputError:
+        if off:
+            with suppress(InputError):
+                return _read_losses(item, {name: unit for name, unit in units.items() if name not in off}, sheets)
+        raise
+    is_on = [name not in off for name in units]
+    b = tuple(tuple(compress(row, is_on)) for row in compress(losses.b, is_on))
+    return Losses(b, tuple(compress(losses.b0, is_on)), losses.b00)
 
 
 def _read_losses(item: Item, units: Mapping[str, Unit], sheets: Mapping[str, Sheet]) -> Losses:
@@ -209,7 +219,7 @@ def read_units(
     columns = _unit_columns(sheet, confirmed, bool(with_fuels))
     units: dict[str, Unit] = {}
     zeros: dict[str, Any] = dict.fromkeys(REQUIRED[1:], 0.0)
-    off = {row.line for row in rows_out_of_service(sheet)}
+    off = lines_out_of_service(sheet)
     for number, row in enumerate(sheet.rows, 1):
         with problems.noted():
             name = new_name(sheet, row, columns["unit"], units) if "unit" in columns else f"G{number}"
@@ -271,11 +281,13 @@ def _unit_numbers(sheet: Sheet, row: Row, columns: dict[str, int], required: lis
     return numbers
 
 
-def _add_zones(sheet: Sheet, units: dict[str, Unit], problems: Problems) -> None:
+def _add_zones(sheet: Sheet, units: dict[str, Unit], off: Collection[str], problems: Problems) -> None:
     columns = read_fields(sheet, _COLUMNS["zones"], _COLUMNS["zones"])
+    sheet.use_columns(*columns.values())
     for row in sheet.rows:
         with problems.noted():
-            name = unit_key(sheet, row, columns["unit"], units)
+            if (name := unit_key(sheet, row, columns["unit"], units)) in off:
+                continue
             low, high = sheet.number(row, columns["low"]), sheet.number(row, columns["high"])
             if low >= high:
                 raise sheet.error(row, f"{low:g} is not below high {high:g}", columns["low"])

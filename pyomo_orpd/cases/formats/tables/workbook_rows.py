@@ -13,7 +13,7 @@ from typing import Any
 
 from pyomo_orpd.cases.formats.disk import MAX_BYTES, read_bytes
 from pyomo_orpd.cases.formats.tables.grids import Row, filled_rows, require_size
-from pyomo_orpd.cases.formats.tables.numerals import Percentage
+from pyomo_orpd.cases.formats.tables.numerals import FormattedNumber, Percentage
 from pyomo_orpd.errors import InputError
 
 _OPENING_ROWS, _OPENING_COLUMNS = 60, 60
@@ -25,6 +25,8 @@ _BYTES_PER_TAG, _OTHER_BYTES = 500, 10 * 2**20
 _TAG, _ROW, _CELL = (b"<",), (b"<row", b"<x:row"), (b"<c ", b"<c>", b"<c/", b"<x:c ", b"<x:c>")
 _CHUNK = 2**20
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
+_UNIT_IN_FORMAT = re.compile(r"\b(?:[kg]wh?|kvar?)\b", re.IGNORECASE)
+_MERGED_RANGE = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 
 
 def read_workbook(path: Path, whole: bool = True) -> dict[str, list[Row]]:
@@ -33,14 +35,15 @@ def read_workbook(path: Path, whole: bool = True) -> dict[str, list[Row]]:
 
     data = read_bytes(path)
     try:
-        _require_modest_size(zipfile.ZipFile(io.BytesIO(data)), path)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _require_modest_size(archive, path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             if not whole:
                 return {sheet.title: _opening(sheet) for sheet in values.worksheets}
             formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
-            return _all_rows(values, formulas, path)
+            return _all_rows(values, formulas, archive, path)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -83,24 +86,31 @@ def _opening(sheet: Any) -> list[Row]:
     return list(filled_rows(enumerate(rows, 1)))
 
 
-def _all_rows(values: Any, formulas: Any, path: Path) -> dict[str, list[Row]]:
+def _all_rows(values: Any, formulas: Any, archive: zipfile.ZipFile, path: Path) -> dict[str, list[Row]]:
     count = 0
 
     def lines(title: str) -> Iterator[tuple[int, list[Any]]]:
         nonlocal count
         for sheet in (values[title], formulas[title]):
             sheet.reset_dimensions()
+        merged = _merged_down(values[title], archive)
         pairs = zip(values[title].iter_rows(), formulas[title].iter_rows(values_only=True), strict=True)
         for line, (saved, written) in enumerate(pairs, 1):
             count += len(saved) + 1  # the empty cells before a filled one count too
             require_size(count, path, len(saved))
             if saved:
-                yield line, list(map(_value, saved, written))
+                yield line, [_value(*cell, merged) for cell in zip(saved, written, strict=False)]
 
     return {sheet.title: list(filled_rows(lines(sheet.title))) for sheet in values.worksheets}
 
 
-def _value(cell: Any, written: Any) -> Any:
+def _merged_down(sheet: Any, archive: zipfile.ZipFile) -> set[str]:
+    """The first cell of each range that is merged over several rows. A read-only sheet does not list them."""
+    ranges = _MERGED_RANGE.findall(archive.read(sheet._worksheet_path))  # noqa: SLF001
+    return {(column + top).decode() for column, top, bottom in ranges if top != bottom}
+
+
+def _value(cell: Any, written: Any, merged_down: set[str]) -> Any:
     """A formula that was never calculated stays text, so that it cannot pass for empty."""
     value = cell.value
     if value is None:
@@ -109,17 +119,25 @@ def _value(cell: Any, written: Any) -> Any:
         return value
     if abs(value) > sys.float_info.max:
         return str(value)
-    return Percentage(value) if _shows_percent(cell) else value
+    sign, is_merged_down = _sign_of(cell), bool(merged_down) and cell.coordinate in merged_down
+    if not (sign or is_merged_down):
+        return value
+    number = Percentage(value) if sign == "%" else FormattedNumber(value)
+    number.unit, number.is_merged_down = sign.strip("%"), is_merged_down
+    return number
 
 
-def _shows_percent(cell: Any) -> bool:
+def _sign_of(cell: Any) -> str:
     try:
-        return _is_percent_format(cell.number_format)
+        return _sign_in_format(cell.number_format)
     except IndexError:  # the workbook lacks the cell's style
-        return False
+        return ""
 
 
 @lru_cache(maxsize=256)
-def _is_percent_format(number_format: str) -> bool:
-    """A sign in quotation marks is only shown, and does not multiply the number by 100."""
-    return "%" in _LITERAL_IN_FORMAT.sub("", number_format)
+def _sign_in_format(number_format: str) -> str:
+    """The % or the unit that a format adds. A % in quotation marks does not multiply by 100, and so does not count."""
+    if "%" in _LITERAL_IN_FORMAT.sub("", number_format):
+        return "%"
+    unit = _UNIT_IN_FORMAT.search(number_format.replace("\\", ""))
+    return unit[0] if unit else ""
