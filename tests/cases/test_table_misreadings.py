@@ -331,14 +331,18 @@ def test_a_shunt_without_a_size_is_named(folder):
         assert list(load_case(folder(buses=BASE + BUSES, lines=LINES, shunts="Bus,Bs (MVAr)\n3,5\n2,\n")).shunt) == [3]
 
 
-@pytest.mark.parametrize("title", ["Demand = 500", "Load: 500", "For 500 MW", "Every 15 minutes", "Values x 1e-2"])
+@pytest.mark.parametrize(
+    "title", ["Demand = 500", "Peak load: 2000", "For 500 MW", "Every 15 minutes", "Values x 1e-2"]
+)
 def test_a_value_in_a_title_or_beside_the_headings_is_named(title, folder):
     for units in (f"{title}\n{UNITS}", UNITS.replace("\n", f",{title}\n", 1).replace("0.01", "0.01,")):
         with pytest.warns(UserWarning, match=f"'{title}'.* is not used"):
             assert len(load_system(folder(units=units)).units) == 2
 
 
-@pytest.mark.parametrize("title", ["Table 2: 30-bus system (2020)", "Load: 2026-03-01", "Demand 1.3.2026", "11 kV"])
+@pytest.mark.parametrize(
+    "title", ["Table 2: 30-bus system (2020)", "Load: 2026-03-01", "Demand 1.3.2026", "Our plant, 2024"]
+)
 def test_a_title_without_a_value_gets_no_warning(title, folder):
     assert len(load_system(folder(units=f"{title}\n{UNITS}")).units) == 2
 

@@ -21,6 +21,7 @@ _LONGEST_LINE = 2 * 2**20  # bytes, which is 100 for each column
 _OPENING_LINES, _OPENING_CHARACTERS, _OPENING_COLUMNS = 100, 200_000, 500
 _BLANKS = " \t\n\xa0\u200b\ufeff"
 _LONGEST_QUOTE, _LONGEST_TITLE = 40, 1_000
+_DATED_TITLE = re.compile(r"[^\d ]+ \D+ 20[0-4]\d")  # such as "Our plant, 2024", which the comma splits
 _QUANTITY = re.compile(
     r"= ?-?\.?\d"  # Demand = 500
     r"|\b(?:demand|load|pd|reserve|[mk]va)[ :]+\d+(?![\w/-]|\.\d+\.)"  # Demand: 500, but not a date
@@ -78,7 +79,7 @@ class Grid:
     def use_titles(self, rows: Iterable[Row], reason: str = "as it stands above the headings") -> None:
         """Plain text is a title. A row with numbers or a quantity stays unused, unless a reader takes them."""
         for row in rows:
-            if self._holds_numbers(row.cells) or states_quantity(row.text):
+            if states_quantity(row.text) or (self._holds_numbers(row.cells) and not _DATED_TITLE.fullmatch(row.text)):
                 self.explain(row, reason)
             else:
                 self.use(row)
