@@ -118,7 +118,7 @@ class NetChecker:
     def _check_bases(self) -> None:
         for name in ("sn_mva", "f_hz"):
             value = self._net.get(name)
-            if not isinstance(value, Real) or not 0 < value < sys.float_info.max:
+            if not isinstance(value, int | float | np.integer | np.floating) or not 0 < value < sys.float_info.max:
                 raise InputError(f"{self._origin}: {name} is {_shown(value)}, but must be a positive number.")
 
     def _check_index(self, table: str) -> None:
