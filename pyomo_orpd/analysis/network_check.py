@@ -69,6 +69,7 @@ def check_network(network: NetworkFormulation, strictness: Strictness, with_meas
             feasible=False, max_violation=math.inf, violations=(), binding=(), controls=network.controls(), **common
         )
     if converged and with_measures:  # before the limits, since a user's constraint may hold an index
+        network.warn_of_edited_schedule()
         common |= _measures(network)
     elif converged:
         _update_indices(network)

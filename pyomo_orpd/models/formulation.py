@@ -131,6 +131,9 @@ class Formulation:
         """Sentences on what the model covers and leaves out."""
         return []
 
+    def warn_of_unstated_limits(self) -> None:
+        """Name the limits of the case that the present values break, but that no bound or constraint states."""
+
     def details(self) -> dict[str, Any]:
         """What every outcome says of the model itself, in its `details`."""
         return {}

@@ -73,7 +73,7 @@ def test_a_bus_with_several_generators_needs_their_rows():
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"generators": {2: {"pmax": 70}}}, "used only by an optimal power flow"),
+        ({"generators": {2: {"cost_lin": 7}}}, "used only by an optimal power flow"),
         ({"outages": {"branches": [1], "corrective": ["pg"]}}, "pg is a control only in an optimal power flow"),
         ({"devices": {"inverter": {7: {"mva": 3, "cost": 1}}}}, "cost of an inverter is used only"),
         ({"devices": {"svc": {7: {}}}}, "the SVC at bus 7 cannot move"),

@@ -194,6 +194,53 @@ def test_limits_that_the_case_itself_breaks_or_leaves_open_make_nothing_infeasib
     assert orpd.check(model).feasible
 
 
+@pytest.mark.parametrize("reactive_limits", [False, True])
+@pytest.mark.parametrize("slack", [(0, 81), (80, 81), (0, 76)])
+def test_a_slack_just_past_its_maximum_has_nothing_more_to_give(slack, reactive_limits):
+    study = orpd.study(grid(slack), outages={"branches": [3], "generators": [2]}, periods={"load": [1, 1.1]})
+    with pytest.warns(UserWarning, match="applies only where the slack must give more"):
+        model = orpd.build_orpd(study)
+    screened, whole = (orpd.check(each, reactive_limits=reactive_limits) for each in (study, model))
+    assert broken(screened) == pytest.approx(broken(whole))
+    assert [each.name for each in screened.states if each.feasible] == ["period 1", "period 1, branch 3 out"]
+    assert {each.limit for each in screened.violations} == {slack[1]}
+    assert not solve(model, "ipopt").feasible
+
+
+def test_the_slack_of_the_reliability_test_system_cannot_replace_a_large_generator():
+    study = orpd.study(MATPOWER / "case_RTS_GMLC.m", outages={"generators": [121]})
+    (excess,) = (each for each in orpd.check(study).violations if each.name.startswith("active output at bus 113"))
+    assert (excess.value, excess.limit) == pytest.approx((600, 220), rel=0.05)
+
+
+@pytest.mark.parametrize("tables", [{}, {"outages": {"branches": [3]}}])
+def test_an_edit_that_takes_the_slack_past_its_maximum_is_named(tables):
+    model = orpd.build_orpd(orpd.study(grid(slack=(0, 120)), **tables))
+    model.pd[4] = 1.4
+    for judge in (orpd.check, lambda model: solve(model, "ipopt")):
+        with pytest.warns(UserWarning, match=r"slack at bus 1 gives 13\d.\d MW, which is above its maximum of 120 MW"):
+            judge(model)
+
+
+def test_a_solver_names_the_limits_that_only_a_check_applies():
+    model = orpd.build_orpd(orpd.study(grid(slack=(0, 100)), periods={"load": [1]}))
+    model.state["period 1"].pg[3].fix(0.02)
+    with pytest.warns(UserWarning, match=r"bus 3 in period 1: 3 MW below its minimum, .* bus 1 in period 1: .* above"):
+        solve(model, "ipopt")
+    assert len(orpd.check(model).violations) == 2
+
+
+def test_a_loss_that_takes_the_case_s_own_slack_past_its_maximum_is_noted_without_a_warning():
+    case = grid()
+    del case["dcline"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        model = orpd.build_orpd(orpd.study(case, generators={1: {"pmax": 82.3}}))
+        loss = solve(model, "ipopt").objective
+    (note,) = formulation_of(model).notes()
+    assert f"gives {82 + loss:.1f} MW, which is above its maximum of 82.3 MW" in note
+
+
 def test_a_feeder_may_export():
     study = orpd.study(MATPOWER / "case33bw.m", devices={"inverter": {2: {"mva": 6, "mw": 5}}})
     with pytest.warns(UserWarning, match="minimum of 0 MW is not applied"):

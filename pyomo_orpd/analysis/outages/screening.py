@@ -1,8 +1,9 @@
 """The limits that one operating point breaks after each outage."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from pyomo_orpd.models.network.devices.branches import ENDS, Branches
 from pyomo_orpd.models.network.devices.shares import Shares
 from pyomo_orpd.models.network.objectives.loss import Loss
 from pyomo_orpd.models.network.operating_point import OperatingPoint
-from pyomo_orpd.models.network.slack import slack_bounds
+from pyomo_orpd.models.network.slack import asks_for_more, slack_bounds, spent_maxima
 from pyomo_orpd.tolerances import BINDING
 
 _OUTAGES_AT_ONCE = 256
@@ -35,6 +36,7 @@ class _Watched(NamedTuple):
     scale: float = 1.0
     gone_with: Outage | None = None
     """The outage after which it has no limit."""
+    holds_in: Callable[[State], bool] = lambda state: True
 
 
 def screen_outages(point: OperatingPoint, rules: Outages, reactive_limits: bool) -> list[StateCheck]:
@@ -86,7 +88,7 @@ class _Screen:
         limits, phrase = [], state.phrase
         for k in np.flatnonzero(is_near).tolist():
             each = self.watched[k]
-            if each.gone_with != outage:
+            if each.gone_with != outage and each.holds_in(state):
                 limits.append(nearer_side(each.name + phrase, float(values[k]), each.bounds, each.unit, each.scale))
         voltages = float(values[:count].min()), float(values[:count].max())
         return replace(state_check(state, limits, loss, voltages), limited=limited)
@@ -111,6 +113,9 @@ def _outputs(point: OperatingPoint) -> Iterator[_Watched]:
         yield _Watched(f"reactive output at bus {bus}", qg[bus], qg[bus].bounds, "MVAr", base, Outage(generator=bus))
     for bus, bounds in slack_bounds(point).items():
         yield _Watched(f"active output at bus {bus}", pg[bus], bounds, "MW", base)
+    for bus, most in spent_maxima(point).items():
+        holds_in = partial(asks_for_more, bus=bus)
+        yield _Watched(f"active output at bus {bus}", pg[bus], (None, most), "MW", base, holds_in=holds_in)
     for shares in (device for device in point.devices if isinstance(device, Shares)):
         for bus, row, rest, bounds in shares.rests_after_outage():
             yield _Watched(shares.name_of(row), rest, bounds, shares.wording.unit, base, Outage(generator=bus))

@@ -14,7 +14,7 @@ from pyomo_orpd.cases.user_table import Table
 
 GENERATOR_TABLES = ("generators", "units")
 GENERATOR = "generator"
-"""The kind under which `Study.named` lists their rows."""
+"""The kind under which `Study.named` lists the rows with data that only an optimal power flow uses."""
 
 COST_KEYS = ("cost_const", "cost_lin", "cost_quad")
 _EMISSION_KEYS = ("emis_const", "emis_lin", "emis_quad")
@@ -42,7 +42,7 @@ def with_generator_data(study: Study, settings: Table) -> Study:
         units[row - 1] = _changed(units[row - 1], table.allow(_KEYS))
     for row, table in dict(changes).items():
         _require_consistency(units[row - 1], table, study.network.describe_generator(row))
-    named = study.named | {(GENERATOR, row) for row, _ in changes}
+    named = study.named | {(GENERATOR, row) for row, table in changes if table.entries.keys() - {"pmin", "pmax"}}
     return replace(study, network=replace(study.network, generators=tuple(units)), named=named)
 
 

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -16,16 +17,17 @@ from pyomo_orpd.cases.formats.workbooks import Rows
 from pyomo_orpd.cases.states.outages import describe_splitting
 from pyomo_orpd.cases.study import Study
 from pyomo_orpd.cases.user_table import Table
-from pyomo_orpd.errors import InputError, suggestion
+from pyomo_orpd.errors import InputError, listing, suggestion
 from pyomo_orpd.models.formulation import CaseFormulation
 from pyomo_orpd.models.limits import Reading
 from pyomo_orpd.models.network import switching
 from pyomo_orpd.models.network.devices.branches import ENDS
+from pyomo_orpd.models.network.devices.generators import Generators
 from pyomo_orpd.models.network.objectives.catalogue import NETWORK_OBJECTIVES, objectives_of
 from pyomo_orpd.models.network.objectives.total import Total
 from pyomo_orpd.models.network.operating_point import STATE_BLOCKS, OperatingPoint
 from pyomo_orpd.models.network.power_flow import BALANCES, equation_readings
-from pyomo_orpd.models.network.slack import slack_readings
+from pyomo_orpd.models.network.slack import slack_excesses, slack_readings
 from pyomo_orpd.models.network.state_controls import all_settings, set_settings
 from pyomo_orpd.models.network.states import counterparts, points_of
 from pyomo_orpd.models.objectives import Objective
@@ -187,16 +189,39 @@ class NetworkFormulation(CaseFormulation[Study]):
         self.point_named(name)
 
     def notes(self) -> list[str]:
+        of_slacks = list(slack_excesses(self.point, beyond_the_schedule=False))
         if (outages := self.case.outages) is None:
-            return []
+            return of_slacks
         return [
             f"Outages in the study: {len(outages.listed)}.",
             *describe_splitting(outages.splitting, self.case.network),
+            *of_slacks,
         ]
+
+    def warn_of_edited_schedule(self) -> None:
+        for sentence in slack_excesses(self.point, beyond_the_schedule=True):
+            warnings.warn(f"{self.name}: {sentence}", stacklevel=2)
+
+    def warn_of_unstated_limits(self) -> None:
+        if self.case.is_opf:
+            return
+        with suppress(AttributeError, LookupError):  # the user has deleted or replaced components
+            self.warn_of_edited_schedule()
+            if breaches := [each.breach for point in self.points for each in _unstated_breaches(point)]:
+                warnings.warn(
+                    f"{self.name}: the model does not state these limits, and the solution breaks them: "
+                    f"{listing(breaches, 3)}.",
+                    stacklevel=2,
+                )
 
     def details(self) -> dict[str, Any]:
         outages = self.case.outages
         return {} if outages is None else {"splitting": list(outages.splitting)}
+
+
+def _unstated_breaches(point: OperatingPoint) -> Iterator[Reading]:
+    readings = chain(point.device(Generators).outputs_set_too_low(), slack_readings(point))
+    return _in_state(point, (each for each in readings if each.limit.is_broken))
 
 
 def _in_state(point: OperatingPoint, readings: Iterable[Reading]) -> Iterator[Reading]:

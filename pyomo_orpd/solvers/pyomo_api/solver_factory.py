@@ -10,6 +10,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 
 from pyomo_orpd import clock
 from pyomo_orpd.errors import InputError, listing
+from pyomo_orpd.models.lookup import formulation_of
 from pyomo_orpd.solvers.base import Found, Method, Prepared
 from pyomo_orpd.solvers.log import open_log
 from pyomo_orpd.solvers.outcome import Outcome
@@ -91,6 +92,8 @@ def run_with_log(
         outcome, found = method.run(prepared, started=started)
         if logfile:
             log.write_line(outcome.message)
+    if outcome.feasible:
+        formulation_of(model).warn_of_unstated_limits()
     if wanted and not found.suffixes:
         names = listing(f"'{name}'" for name in wanted)
         warnings.warn(

@@ -119,16 +119,17 @@ class Generators(Device):
                 if reading.limit.is_broken or not is_scheduled:  # a schedule at its limit binds nothing
                     yield reading
         if not self.study.is_opf:
-            yield from self._outputs_set_too_low()
+            yield from self.outputs_set_too_low()
 
-    def _outputs_set_too_low(self) -> Iterator[Reading]:
-        """Those that a user has set below PMIN, and not to zero."""
+    def outputs_set_too_low(self) -> Iterator[Reading]:
+        """Those that a user has set below PMIN, and not to zero. A lower bound of the user's replaces PMIN."""
         scheduled, outputs = self.scheduled(), self.named("pg")
         for bus, output in scheduled.items():
-            if (pg := outputs[bus]).fixed and pg.value and bus not in self.topology.references:
+            pg = outputs[bus]
+            if pg.lb is None and pg.value and bus not in self.topology.references:
                 least = min(self._range_of_bus(bus, active_range)[0], output.p / self.base_mva)
                 limit = nearer_side(f"{ACTIVE.name} {bus}", pg.value, (least, None), ACTIVE.unit, self.base_mva)
-                if limit.is_broken and pg.lb is None:
+                if limit.is_broken:
                     yield Reading(limit, (pg,))
 
 
