@@ -391,3 +391,53 @@ def test_a_factor_that_takes_a_fixed_static_generator_beyond_its_rating_is_named
     net.sgen["controllable"], net.sgen["sn_mva"] = False, [30.0, 22.0]
     with pytest.warns(UserWarning, match="scales sgen 1, and takes it beyond"):
         build(orpd.study(net, periods={"load": [0.5, 1.2]}))
+
+
+# What the data allow but the equipment may not do is named.
+
+
+def warned_by(build, *arguments, **keywords):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        build(*arguments, **keywords)
+    return " ".join(str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("build", [orpd.build_orpd, orpd.build_opf])
+def test_a_fixed_static_generator_beyond_its_rating_and_a_rated_generator_without_limits_are_named(build):
+    net = net_with_sgens(2, 20)
+    net.sgen["controllable"], net.gen["sn_mva"] = False, 10.0
+    assert "sn_mva" not in warned_by(build, net)
+    net.sgen["q_mvar"], net.gen["max_q_mvar"] = [22.0, 23.0], math.nan
+    assert "of gen 0, sgen 1 reach beyond sn_mva" in warned_by(build, net)
+
+
+@pytest.mark.parametrize(
+    ("soc_percent", "is_named"), [(0, True), (20, True), (50, False), (90, True), (math.nan, False)]
+)
+def test_a_storage_element_that_does_not_last_for_an_hour_is_named(soc_percent, is_named):
+    net = net_with_sgens(2, count=0)
+    limits = {"min_p_mw": -3, "max_p_mw": 3, "min_q_mvar": 0, "max_q_mvar": 0}
+    pp.create_storage(net, 2, 0, max_e_mwh=10, soc_percent=soc_percent, controllable=True, **limits)
+    assert ("storage 0 would be empty or full" in warned_by(orpd.build_opf, net)) == is_named
+
+
+def test_a_plant_that_may_rise_after_an_outage_is_named_and_the_advice_holds_it():
+    study = orpd.study(grid(), devices={"wind": {3: WIND}}, outages={"branches": [3], "corrective": ["pg"]})
+    assert "generator 4 (bus 3) may rise to its rating" in warned_by(orpd.build_opf, study)
+    held = orpd.study(study, generators={3: {"ramp_up": 0}})
+    assert "ramp" not in warned_by(orpd.build_opf, held)
+    model = orpd.build_opf(held)
+    assert furthest(model, model.state["branch 3 out"].pg[3] - model.pg[3]) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("corrective", [[], ["pg"]])
+def test_zones_that_a_corrective_output_may_enter_are_named(corrective):
+    study = orpd.study(grid(), generators={3: {"zones": [[20, 25]]}}, outages={"corrective": corrective})
+    assert ("zones of generator 4 (bus 3) do not apply" in warned_by(orpd.build_opf, study)) == bool(corrective)
+
+
+@pytest.mark.parametrize(("mw", "ramps", "is_named"), [(200, True, False), (210, True, True), (210, False, False)])
+def test_a_reserve_that_the_ramps_cannot_deliver_is_named(mw, ramps, is_named):
+    words = warned_by(orpd.build_dispatch, "ded5", demand=[400, 500], reserve=mw, ramps=ramps)
+    assert ("rise by only 200 MW in an hour" in words) == is_named

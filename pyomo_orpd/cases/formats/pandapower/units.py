@@ -95,35 +95,57 @@ def _controllable(conversion: Conversion, table: str) -> Iterator[Generator]:
 
 
 def rating_notes(conversion: Conversion, is_opf: bool) -> Iterator[str]:
-    """The controllable elements that the net's own data take beyond their sn_mva or their stored energy."""
-    beyond, drained = [], []
+    """The elements that the net's own data let pass their sn_mva or their stored energy."""
+    if beyond := list(_beyond_their_ratings(conversion, is_opf)):
+        yield f"the powers and limits of {listing(beyond)} reach beyond sn_mva. As in runopp, they are used as they are"
+    if is_opf and (short := list(_short_of_energy(conversion))):
+        yield (
+            f"{listing(short)} would be empty or full within an hour at its full power: as in runopp, its energy is "
+            "not limited"
+        )
+
+
+def _beyond_their_ratings(conversion: Conversion, is_opf: bool) -> Iterator[str]:
+    """The sn_mva of a gen is often only the base of its impedance, so it counts only if a reactive limit is missing."""
+    for rating, unit in zip(numbers(conversion.supplied("gen"), "sn_mva"), _gens(conversion), strict=True):
+        if rating > 0 and math.isinf(unit.qmax - unit.qmin):
+            yield unit.label
+    sgens = conversion.supplied("sgen")
+    yield from (f"sgen {index}" for index, _, mva, rating in _fixed_sgens(sgens) if exceeds_rating(mva, 0.0, rating))
     for table in ("sgen", "storage"):
         rows = conversion.supplied(table)
         rows = rows[flags(rows, "controllable")]
-        ratings, energies = numbers(rows, "sn_mva"), numbers(rows, "soc_percent") / 100 * numbers(rows, "max_e_mwh")
-        is_empty = energies <= numbers(rows, "min_e_mwh", 0.0)
-        for index, unit in zip(rows.index, _controllable(conversion, table), strict=True):
+        for rating, unit in zip(numbers(rows, "sn_mva"), _controllable(conversion, table), strict=True):
             mw = max(-unit.pmin, unit.pmax) if is_opf else unit.pg
             mvar = max(-unit.qmin, unit.qmax) if is_opf or unit.is_inverter else unit.qg
             is_held = is_opf and unit.mva < math.inf
-            if not is_held and ratings[index] > 0 and exceeds_rating(mw, mvar, ratings[index]):
-                beyond.append(unit.label)
-            if is_opf and unit.pmax > 0 and is_empty[index]:
-                drained.append(unit.label)
-    if beyond:
-        yield f"the powers and limits of {listing(beyond)} reach beyond sn_mva. As in runopp, they are used as they are"
-    if drained:
-        yield f"{listing(drained)} is empty, but may discharge: as in runopp, its energy is not limited"
+            if not is_held and rating > 0 and exceeds_rating(mw, mvar, rating):
+                yield unit.label
+
+
+def _short_of_energy(conversion: Conversion) -> Iterator[str]:
+    """The controllable storage elements whose state of charge does not last for an hour at their full power."""
+    rows = conversion.supplied("storage")
+    rows = rows[flags(rows, "controllable")]
+    held = numbers(rows, "soc_percent") / 100 * numbers(rows, "max_e_mwh")
+    to_give, to_take = held - numbers(rows, "min_e_mwh", 0.0), numbers(rows, "max_e_mwh") - held
+    for index, unit in zip(rows.index, _controllable(conversion, "storage"), strict=True):
+        if unit.pmax > max(to_give[index], 0.0) or -unit.pmin > max(to_take[index], 0.0):
+            yield unit.label
+
+
+def _fixed_sgens(sgens: Any) -> Iterator[tuple[int, int, float, float]]:
+    """The index, the bus, the apparent power and the sn_mva of each that has one and is not controllable."""
+    rows = sgens[~flags(sgens, "controllable") & (numbers(sgens, "sn_mva") > 0)]
+    powers = (numbers(rows, "p_mw") ** 2 + numbers(rows, "q_mvar") ** 2) ** 0.5 * numbers(rows, "scaling")
+    return zip(rows.index, rows["bus"], powers, numbers(rows, "sn_mva"), strict=True)
 
 
 def overdriven_sgens(source: NetSource, factors: Mapping[int, float]) -> list[int]:
     """The sgens that are only a part of a bus's load, and that a factor on that load takes beyond their sn_mva."""
-    rows = in_service(source.net, "sgen")
-    rows = rows[~flags(rows, "controllable")]
-    powers = (numbers(rows, "p_mw") ** 2 + numbers(rows, "q_mvar") ** 2) ** 0.5 * numbers(rows, "scaling")
     return [
         int(index)
-        for index, bus, mva, rating in zip(rows.index, rows["bus"], powers, numbers(rows, "sn_mva"), strict=True)
+        for index, bus, mva, rating in _fixed_sgens(in_service(source.net, "sgen"))
         if bus in source.bus_numbers and 0 < mva <= rating < factors.get(source.bus_numbers[bus], 1.0) * mva
     ]
 

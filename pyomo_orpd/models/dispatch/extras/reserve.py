@@ -1,5 +1,6 @@
 """Spinning reserve: output that the thermal units could still add."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -47,6 +48,19 @@ class SpinningReserve(Extra):
         totals = {hour: (model.reserve_requirement[hour], self._held(hour), None) for hour in model.hours}
         model.headroom = pyo.Constraint(list(headroom), rule=headroom)
         model.spinning_reserve = pyo.Constraint(model.hours, rule=totals)
+        self._warn_of_slow_units()
+
+    def _warn_of_slow_units(self) -> None:
+        """Ramps do not reduce the reserve, which is wrong if the units cannot even deliver it within an hour."""
+        rooms = {unit: min(unit.pmax - unit.pmin, unit.reserve_max) for unit in self.system.units}
+        within_an_hour = sum(min(room, unit.ramp_up) for unit, room in rooms.items())
+        if within_an_hour < (required := max(self.system.reserve or (0.0,))) <= sum(rooms.values()):
+            warnings.warn(
+                f"{self.system.name}: the ramp limits let the units rise by only {within_an_hour:g} MW in an hour, so "
+                f"they cannot deliver the reserve of {required:g} MW in that time. Their whole headroom is counted. "
+                "To count less, give the units a reserve_max.",
+                stacklevel=2,
+            )
 
     def _held(self, hour: int) -> Any:
         model = self.model

@@ -11,6 +11,7 @@ from pyomo_orpd.cases.study import Study
 from pyomo_orpd.errors import listing
 from pyomo_orpd.models.limits import Reading, active_members, constraint_limit, nearer_side, still_states, value_of
 from pyomo_orpd.models.network.devices.base import Device
+from pyomo_orpd.models.network.devices.dispatched_generators import corrects_outputs
 from pyomo_orpd.models.network.devices.shares import ActiveShares
 
 
@@ -32,7 +33,7 @@ class UnitLimits(Device):
     def remarks(cls, study: Study) -> Iterator[str]:
         named = {row: unit for row, unit in study.topology.units.items() if (GENERATOR, row) in study.named}
         idle = [row for row, unit in named.items() if unit.p0 is None and min(unit.ramp_up, unit.ramp_down) < math.inf]
-        if idle and study.periods is None:
+        if idle and study.periods is None and not corrects_outputs(study):
             yield f"the ramps of generator {listing(idle)} are not used, as there are no periods and no p0"
 
     def _own_outputs(self) -> dict[int, Any]:
