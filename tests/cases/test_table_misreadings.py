@@ -326,6 +326,11 @@ def test_a_faulty_table_of_shunts_is_left_out_until_it_is_mended(name, text, sai
     assert load_case(folder(**{name: "Base MVA = 100\n" + mended})).shunt[3].initial == pytest.approx(mvar)
 
 
+def test_the_base_may_stand_above_the_shunts(folder):
+    study = load_case(folder(buses=BUSES, lines=LINES, shunts="Base MVA = 50\nBus,Bs (pu)\n3,0.2\n"))
+    assert (study.network.base_mva, study.shunt[3].initial) == (50, 10)
+
+
 def test_a_shunt_without_a_size_is_named(folder):
     with pytest.warns(UserWarning, match="the shunt in line 3 of 'shunts' has no size"):
         assert list(load_case(folder(buses=BASE + BUSES, lines=LINES, shunts="Bus,Bs (MVAr)\n3,5\n2,\n")).shunt) == [3]

@@ -91,7 +91,8 @@ class Source:
     @cached_property
     def holds_settings(self) -> bool:
         is_short = len(self.grid.rows) <= _LONGEST_SHEET_OF_SETTINGS
-        return is_short and not (self.headed_as or self.lists_buses) and states_a_base(self.grid.rows)
+        gives_own_base = self.headed_as in _TABLES or self.lists_buses
+        return is_short and not gives_own_base and states_a_base(self.grid.rows)
 
     def in_full(self) -> "Source":
         return self if self.item.rows else _csv_source(self.item, whole=True)

@@ -71,8 +71,8 @@ class Sheet:
     def __post_init__(self) -> None:
         self.grid.offer_rows()
         self.grid.use(self.header)
-        columns = range(len(self.header.cells))
-        self.grid.ledger.offer(self._column_kind, filter(self._holds_data, columns), self.column_name)
+        filled = [column for column in range(len(self.header.cells)) if self._holds_data(column)]
+        self.grid.ledger.offer(self._column_kind, filled, self.column_name)
 
     def _holds_data(self, column: int) -> bool:
         return any(row.cells[column] not in NO_VALUE for row in self.rows) or self.heading_is_data(column)
