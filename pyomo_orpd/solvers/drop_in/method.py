@@ -149,7 +149,7 @@ def _contradiction(message: str, log: Log) -> Run:
 def _is_overdetermined_system(problem: Problem) -> bool:
     """Whether a model without an objective has more equations than variables."""
     equations = (problem.row_lower == problem.row_upper) & ~problem.graph.is_constant(problem.rows)
-    return problem.pyomo_objective is None and np.count_nonzero(equations) > len(problem.variables)
+    return problem.pyomo_objective is None and int(equations.sum()) > len(problem.variables)
 
 
 def _quiet_without(log: Log, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,6 @@ import tempfile
 import warnings
 from collections.abc import Mapping
 from functools import cache
-from numbers import Real
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -51,7 +50,9 @@ def _as_kind(value: Any, kind: type, what: str) -> Any:
         return "yes" if value else "no"
     if kind is str:
         return str(value)
-    if isinstance(value, Real) and value > _LARGEST[kind]:  # a script's way to say that there is no limit
+    if (
+        isinstance(value, int | float | np.number) and value > _LARGEST[kind]
+    ):  # a script's way to say that there is no limit
         return _LARGEST[kind]
     return convert(value, kind, what)
 
