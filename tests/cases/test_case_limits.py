@@ -42,17 +42,18 @@ def refuses(path, content, words="limit"):
     ("start", "body"),
     [
         ("", "x = " + "1+" * 300 + "1;"),
-        ("", "if 0\n" + "x = f(2);\n" * 100 + "end"),
+        ("", "if 1, continue, end\n" + "x = f(2);\n" * 100),
         ("", "%" + "x" * 20_000),
         ("", "x = [" + "1 2 3\n" * 300 + "];"),
-        ("a = ones(500);", "a(1) = 2;"),
+        ("a = ones(500);", "b = a; b(1) = 2;"),
+        ("a = ones(500);", "a(:, :) = 2;"),
         ("a = ones(500);", "if a, end"),
         ("a = zeros(1e5, 0);", "b = a(:, :);"),
         ("a = ones(1, 5000);", "b = unique(a);"),
         ("a = 1e300 * ones(20);", "b = rem(a, 3e-300);"),
         ("c = {" + "1, " * 500 + "};", "switch 2\ncase c\nend"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_all_work_in_a_matlab_loop_counts(start, body, small_budget, tmp_path):
     refuses(tmp_path / "a.m", f"{TWO_BUSES}{start}\nfor k = 1:200\n{body}\nmpc.baseMVA = 100;\nend\n")

@@ -132,6 +132,9 @@ class Evaluator:
 
     def array(self, value: Any) -> np.ndarray:
         """The value as an array, which is the same object if it is one already."""
+        if _is_number(value):
+            self.budget.step(_STEPS_OF_A_NODE)
+            return np.array(value, dtype=float)
         self.budget.step(_STEPS_OF_AN_ARRAY)
         self.budget.make([self._count(value)])
         if isinstance(value, np.ndarray):
@@ -165,6 +168,9 @@ class Evaluator:
                 raise NotUnderstood
             self.budget.compute(len(left))
             return (left == right) == isinstance(operation, ast.Eq)
+        if _is_number(left) and _is_number(right) and not isinstance(operation, ast.Mod | ast.FloorDiv):
+            self.budget.step(_STEPS_OF_A_NODE)
+            return _OPERATORS[type(operation)](np.float64(left), np.float64(right))
         sequences = [each for each in (left, right) if isinstance(each, list | tuple)]
         if sequences and not isinstance(left, np.ndarray) and not isinstance(right, np.ndarray):
             if isinstance(operation, ast.Add) and len(sequences) == 2:
@@ -189,8 +195,8 @@ class Evaluator:
         if isinstance(value, tuple):
             self.budget.step(len(value))
             return tuple(self.index(self.array(part) if isinstance(part, tuple) else part) for part in value)
-        if type(value) is int and abs(value) <= 2**53:
-            return value
+        if _is_number(value) and abs(value) <= 2**53 and value == int(value):
+            return int(value)
         array = self.array(value)
         self.budget.step(_STEPS_OF_AN_ARRAY)
         if array.dtype == bool:
@@ -332,6 +338,11 @@ def dotted_name(node: ast.expr) -> str:
         names.append(node.attr[:_LONGEST_NAME])
         node = node.value
     return ".".join([node.id[:_LONGEST_NAME] if isinstance(node, ast.Name) else "", *reversed(names)])
+
+
+def _is_number(value: Any) -> bool:
+    """Whether a value is one number. Loops mostly work on such values, which need no array."""
+    return isinstance(value, float) or type(value) is int
 
 
 def _text(key: Any) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_orpd.errors import InputError
 
-MAX_OPERATIONS = 50_000_000
+MAX_OPERATIONS = 60_000_000
 """The work that a small file may cause, together with the files that it uses. It takes two or three seconds."""
 MAX_MATRIX = 5_000_000
 """The numbers in one computed matrix. The branches of MATPOWER's largest case have 2.2 million."""
@@ -100,7 +100,7 @@ class Budget:
 
 def extent(shape: Iterable[float]) -> float:
     """The size of an array, where an axis without entries counts as 1. Work along the other axes is still work."""
-    return math.prod(max(length, 1) for length in shape)
+    return math.prod([1 if length < 1 else length for length in shape])
 
 
 def require_tables_in_proportion(case: Mapping[str, Any], size: int, origin: str) -> None:

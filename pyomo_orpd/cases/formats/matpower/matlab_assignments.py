@@ -15,12 +15,15 @@ from pyomo_orpd.cases.formats.matpower.versions import RESULTS_OF_A_FUNCTION
 from pyomo_orpd.cases.formats.work_budget import Budget
 from pyomo_orpd.errors import InputError
 
+_TARGET = rf"{NAME}(?:\.{NAME}){{0,{MAX_DEPTH}}}"
+_DELETION = rf"[ \t]*\[[ \t]*\](?=[ \t]*(?:{END_OF_STATEMENT}|%|$))"
+
 
 def follow_assignment(reader: Expressions) -> None:
     """Follow `name.field = value` or `name.field(rows, columns) = value`. If it fails, nothing has changed."""
     scanner = reader.scanner
     start = scanner.position
-    target = scanner.take(rf"{NAME}(?:\.{NAME}){{0,{MAX_DEPTH}}}") or ""
+    target = scanner.take(_TARGET) or ""
     old = look_up(reader.variables, target)
     is_partial = bool(target) and reader.opens_call()
     if old is None:
@@ -29,13 +32,14 @@ def follow_assignment(reader: Expressions) -> None:
     scanner.skip_space()
     if not target or not scanner.take("=(?!=)"):
         raise not_an_assignment(scanner, start)
-    if subscripts and scanner.take(rf"[ \t]*\[[ \t]*\](?=[ \t]*(?:{END_OF_STATEMENT}|%|$))"):
+    if subscripts and scanner.take(_DELETION):
         value = without(old, subscripts, reader.budget)
     else:
         value = reader.expression()
         if subscripts:
             array_of(value)
-            value = with_entries(old, subscripts, value, (scanner.origin, scanner.line(start)), reader.budget)
+            line, in_place = (scanner.origin, scanner.line(start)), reader.unshared.get(target) is old
+            value = reader.unshared[target] = with_entries(old, subscripts, value, line, reader.budget, in_place)
     require_end_of_statement(scanner)
     store(reader.variables, target, reader.held(value), reader.budget)
     reader.given.add(target.partition(".")[0])

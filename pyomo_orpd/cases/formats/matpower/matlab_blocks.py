@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from pyomo_orpd.cases.formats.matpower.matlab_scanner import Scanner
+from pyomo_orpd.cases.formats.matpower.matlab_scanner import SPACE, Scanner
 from pyomo_orpd.cases.formats.matpower.matlab_values import MAX_DEPTH
 
 OPENER = r"(?:if|for|while|switch|try|parfor)\b"
 CLOSER = r"(?:end(?:if|for|while|switch|function|_try_catch)?|elseif|else|case|otherwise|catch|function)\b"
+_BETWEEN_STATEMENTS = rf"(?:[;,\n]+|{SPACE})*+"
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,7 @@ class Passed:
 
 def to_next_statement(scanner: Scanner) -> bool:
     """Move to the next statement; False at the end of the file."""
-    while scanner.skip_space() or scanner.take(r"[;,\n]+"):
-        pass
+    scanner.take(_BETWEEN_STATEMENTS)
     return not scanner.at_end
 
 
@@ -57,6 +57,14 @@ def _pass_line(scanner: Scanner, start: int) -> Passed:
     begin = scanner.position
     assigned = scanner.skip_statement()
     return Passed(start, scanner.text[begin : scanner.position], assigned)
+
+
+def jump_over_branch(scanner: Scanner, depth: int) -> None:
+    """The same as `pass_branch`, where it does not matter what the branch holds."""
+    if (start := scanner.position) not in scanner.branch_ends:
+        pass_branch(scanner, depth)
+        scanner.branch_ends[start] = scanner.position
+    scanner.position = scanner.branch_ends[start]
 
 
 def pass_branch(scanner: Scanner, depth: int) -> list[Passed]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -30,15 +30,19 @@ Callee = Callable[[list[Any]], list[Any]]
 # Rounding must not drop the last element of a range such as 0:0.1:0.3. It is a share of one step.
 _RANGE_ROUNDING = 1e-10
 # What work counts in the budget, in steps of the interpreter.
-_STEPS_OF_AN_OPERAND = 8
-_STEPS_OF_A_SUBSCRIPT = 25
+_STEPS_OF_AN_OPERAND = 6
+_STEPS_OF_A_RANGE = 15
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "==": np.equal, "~=": np.not_equal, "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
     "!=": np.not_equal, "&": np.logical_and, "|": np.logical_or,
 }  # fmt: skip
+# From the weakest to the strongest. A power binds more strongly still, and more strongly than a sign.
+_LEVELS = ("||", "&&", "|", "&", "== ~= != <= >= < >", ":", "+ -", "* / .* ./")
+_PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators.split()}
 _BINARY_OPERATOR = r"\|\||&&|[=~!<>]=|\.?[*/^]|[-+<>|&:]"
+_FIELD = rf"\.{NAME}"
 _ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+[ \t]*=[^=]"
 
 
@@ -49,17 +53,8 @@ def _needs_linear_algebra(operator: str, left: np.ndarray, right: np.ndarray) ->
     return operator == "^" and (left.size > 1 or right.size > 1)
 
 
-class _Lookahead(NamedTuple):
-    """The binary operator that follows a position, if any. Each level of precedence asks for it in turn."""
-
-    position: int
-    operator: str | None
-    end: int
-    may_be_a_sign: bool
-
-
 class Expressions:
-    """Reads and evaluates expressions by recursive descent, with one method for each level of precedence.
+    """Reads and evaluates expressions by recursive descent.
 
     A value is a Matrix, a string, a cell array (a list of rows) or a struct (a dict).
     """
@@ -71,14 +66,17 @@ class Expressions:
         """The variables whose value an expression has taken."""
         self.given: set[str] = set()
         """The variables that a plain assignment has set."""
+        self.unshared: dict[str, Matrix] = {}
+        """By name, the matrices that a loop may change in place, because nothing else refers to them."""
         self.depth = 0
         self._ends: list[int] = []  # what `end` means in each subscript that is being read
         self._in_brackets = False
-        self._ahead = _Lookahead(-1, None, 0, False)
+        self._operators: dict[int, tuple[str, int, bool]] = {}  # a loop looks at the same positions many times
 
     def share_variables(self, caller: "Expressions") -> None:
         """Work on the variables of another reader, as a script does on those of the file that runs it."""
         self.variables, self.used, self.given = caller.variables, caller.used, caller.given
+        caller.unshared.clear()
 
     def expression(self, in_brackets: bool = False) -> Any:
         """The value of the expression that starts here. Between brackets, a space can separate two elements."""
@@ -87,25 +85,31 @@ class Expressions:
         outside, self._in_brackets = self._in_brackets, in_brackets
         self.depth += 1
         try:
-            return self._either()
+            return self._operation(0)
         finally:
             self.depth, self._in_brackets = self.depth - 1, outside
 
-    def _either(self) -> Any:
-        value = self._both()
-        while self._operator("||"):
-            if holds := is_true(value, self.budget):
-                self._skip_operand(r"[;,\n)\]]")
-            value = matrix_of(holds or is_true(self._both(), self.budget))
-        return value
+    def _operation(self, weakest: int) -> Any:
+        """Evaluate operands from left to right, for as long as operators of at least this precedence join them."""
+        value = self._signed(self._power)
+        while True:
+            operator, end = self._next_operator()
+            if (level := _PRECEDENCE.get(operator, -1)) < weakest:
+                return value
+            self.scanner.position = end
+            if operator == ":":
+                value = self._range(value, level + 1)
+            elif operator in ("||", "&&"):
+                value = self._short_circuit(operator, value, level + 1)
+            else:
+                value = self._apply(operator, value, self._operation(level + 1))
 
-    def _both(self) -> Any:
-        value = self._disjunction()
-        while self._operator("&&"):
-            if not (holds := is_true(value, self.budget)):
-                self._skip_operand(r"[;,\n)\]]|\|\|")
-            value = matrix_of(holds and is_true(self._disjunction(), self.budget))
-        return value
+    def _short_circuit(self, operator: str, left: Any, level: int) -> Matrix:
+        holds = is_true(left, self.budget)
+        if holds != (operator == "||"):
+            return matrix_of(is_true(self._operation(level), self.budget))
+        self._skip_operand(r"[;,\n)\]]" if holds else r"[;,\n)\]]|\|\|")
+        return matrix_of(holds)
 
     def _skip_operand(self, end: str) -> None:
         """Move past the operand that '&&' or '||' does not need."""
@@ -113,65 +117,38 @@ class Expressions:
         if self.scanner.peek("="):
             raise self.scanner.error("put a comma between this condition and the statement after it")
 
-    def _disjunction(self) -> Any:
-        return self._chain(self._conjunction, "|")
-
-    def _conjunction(self) -> Any:
-        return self._chain(self._comparison, "&")
-
-    def _comparison(self) -> Any:
-        return self._chain(self._range, "==", "~=", "!=", "<=", ">=", "<", ">")
-
-    def _operator(self, *wanted: str) -> str | None:
-        """Move past one of some binary operators, if it follows."""
-        if self._ahead.position != self.scanner.position:
-            self._ahead = self._look_ahead()
-        if self._ahead.operator not in wanted or (self._in_brackets and self._ahead.may_be_a_sign):
-            return None
-        self.scanner.position = self._ahead.end
-        return self._ahead.operator
-
-    def _look_ahead(self) -> _Lookahead:
+    def _next_operator(self) -> tuple[str, int]:
+        """The binary operator that follows, which is empty if there is none, and the position after it."""
         scanner, start = self.scanner, self.scanner.position
-        spaced = scanner.skip_space()
-        operator = scanner.take(_BINARY_OPERATOR)
-        # [1 -2] has two elements, but [1 - 2] and [1-2] have one.
-        may_be_a_sign = spaced and operator in ("+", "-") and not scanner.peek(r"\s|\.\.\.")
-        end, scanner.position = scanner.position, start
-        return _Lookahead(start, operator, end, may_be_a_sign)
+        if start not in self._operators:
+            spaced = scanner.skip_space()
+            operator = scanner.take(_BINARY_OPERATOR) or ""
+            # [1 -2] has two elements, but [1 - 2] and [1-2] have one.
+            may_be_a_sign = spaced and operator in ("+", "-") and not scanner.peek(r"\s|\.\.\.")
+            self._operators[start], scanner.position = (operator, scanner.position, may_be_a_sign), start
+        operator, end, may_be_a_sign = self._operators[start]
+        return ("", start) if self._in_brackets and may_be_a_sign else (operator, end)
 
-    def _chain(self, operand: Callable[[], Any], *operators: str) -> Any:
-        """Evaluate operands from left to right, for as long as operators of one precedence join them."""
-        value = operand()
-        while operator := self._operator(*operators):
-            value = self._apply(operator, value, operand())
-        return value
-
-    def _range(self) -> Any:
-        parts = [self._sum()]
-        while len(parts) < 3 and self._operator(":"):
-            parts.append(self._sum())
-        if len(parts) == 1:
-            return parts[0]
+    def _range(self, start: Any, level: int) -> Matrix:
+        """The rest of `start:last` or `start:step:last`."""
+        parts = [start, self._operation(level)]
+        operator, end = self._next_operator()
+        if operator == ":":
+            self.scanner.position = end
+            parts.append(self._operation(level))
         first, *middle, last = (number_of(part) for part in parts)
         step = middle[0] if middle else 1.0
         count = np.floor((last - first) / step + _RANGE_ROUNDING) + 1 if step else 0
         if math.isnan(count) or not math.isfinite(first + step):
             raise self.scanner.error("a range needs a finite start and step")
+        self.budget.step(_STEPS_OF_A_RANGE)
         self.budget.make([count])
         return self.held(Matrix(first + step * np.arange(max(count, 0))[None]))
 
-    def _sum(self) -> Any:
-        return self._chain(self._product, "+", "-")
-
-    def _product(self) -> Any:
-        return self._chain(self._factor, "*", "/", ".*", "./")
-
-    def _factor(self) -> Any:
-        return self._signed(self._power)
-
     def _signed(self, operand: Callable[[], Any]) -> Any:
         self.scanner.skip_space()
+        if self.scanner.character not in "+-~!":
+            return operand()
         signs = self.scanner.take(r"(?:[+-][ \t]*)*+[~!]?") or ""
         value = operand()
         if signs.endswith(("~", "!")):
@@ -183,12 +160,15 @@ class Expressions:
     def _power(self) -> Any:
         value = self._operand()
         while True:
-            if self.scanner.take(r"\.?'"):
+            if self.scanner.character in ".'" and self.scanner.take(r"\.?'"):
+                self.budget.step(_STEPS_OF_AN_OPERAND)
                 value = Matrix(array_of(value).T, is_logical=value.is_logical)
-            elif operator := self._operator("^", ".^"):
-                value = self._apply(operator, value, self._signed(self._operand))
-            else:
+                continue
+            operator, end = self._next_operator()
+            if operator not in ("^", ".^"):
                 return value
+            self.scanner.position = end
+            value = self._apply(operator, value, self._signed(self._operand))
 
     def _apply(self, operator: str, left: Any, right: Any) -> Matrix:
         a, b = array_of(left), array_of(right)
@@ -197,13 +177,15 @@ class Expressions:
         if _needs_linear_algebra(operator, a, b):
             raise self.scanner.error(f"'{operator}' between matrices is not supported; '.{operator}' is")
         result = elementwise(_OPERATORS[operator.lstrip(".")], self.budget, left, right)
-        fitting = (lines for lines in (left.lines, right.lines) if lines and len(lines) == len(result.values))
-        return self.held(Matrix(result.values, next(fitting, None), result.is_logical))
+        for lines in (right.lines, left.lines):
+            if lines and len(lines) == len(result.values):
+                result.lines = lines
+        return self.held(result)
 
     def _matrix_product(self, a: np.ndarray, b: np.ndarray) -> Matrix:
         if a.shape[1] != len(b):
             raise self.scanner.error(f"the sizes {a.shape} and {b.shape} around '*' do not agree; is '.*' meant?")
-        self.budget.step(_STEPS_OF_AN_OPERAND)
+        self.budget.step(2 * _STEPS_OF_AN_OPERAND)
         self.budget.compute(max(len(a), 1) * max(len(b), 1) * max(b.shape[1], 1))
         self.budget.make((len(a), b.shape[1]))
         with np.errstate(all="ignore"):
@@ -221,10 +203,12 @@ class Expressions:
 
     def _plain_operand(self) -> Any:
         scanner = self.scanner
+        if name := scanner.take(NAME):
+            return self._named(name)
         if text := scanner.take(NUMBER):
             if scanner.peek(r"\w|\.\d"):
                 raise scanner.error(f"'{text}{scanner.take(r'[0-9A-Za-z_.]+')}' is not a real number")
-            return scalar(float(re.sub("[dD]", "e", text)))
+            return scalar(float(text.lower().replace("d", "e")))
         if text := scanner.take(STRING):
             quote = text[0]
             return text[1:-1].replace(quote + quote, quote)
@@ -273,27 +257,27 @@ class Expressions:
         """The value of a variable, with the fields and subscripts that follow its name."""
         self.used.add(name)
         value = _known(self.variables[name])
-        while field := self.scanner.take(rf"\.{NAME}"):
+        while self.scanner.character == "." and (field := self.scanner.take(_FIELD)):
             if not isinstance(value, dict) or field[1:] not in value:
                 raise self.scanner.error(f"'{name}{field}' has no value yet")
             name, value = name + field, _known(value[field[1:]])
         if self.opens_call():
             return picked(value, self.subscripts(value), self.budget)
+        if isinstance(value, dict):
+            self.unshared.clear()
+        self.unshared.pop(name, None)
         return value
 
     def opens_call(self) -> bool:
         """Move past the '(' of a call or of subscripts, if one follows."""
-        return bool(self.scanner.take(r"\(" if self._in_brackets else r"[ \t]*\("))
+        pattern = r"\(" if self._in_brackets else r"[ \t]*\("
+        return self.scanner.character in "( \t" and bool(self.scanner.take(pattern))
 
     def subscripts(self, matrix: Any) -> list[Subscript]:
         """Read 'rows, columns)', or a single subscript that counts down the columns."""
         scanner, values = self.scanner, array_of(_known(matrix))
-        start = scanner.position
         # What `end` means depends on whether a second subscript follows.
-        scanner.take(r"[\w:+\- ]*+(?=[,)])")
-        scanner.skip_until(r"[,)\n]")
-        sizes = values.shape if scanner.peek(",") else (values.size,)
-        scanner.position = start
+        sizes = values.shape if self._has_second_subscript() else (values.size,)
         subscripts = [self._subscript(sizes[0])]
         if len(sizes) == 2:
             scanner.expect(",", "','")
@@ -301,11 +285,17 @@ class Expressions:
         scanner.expect(r"\)", "')'")
         return subscripts
 
+    def _has_second_subscript(self) -> bool:
+        scanner, start = self.scanner, self.scanner.position
+        scanner.skip_until(r"[,)\n]")
+        follows, scanner.position = scanner.character, start
+        return follows == ","
+
     def _subscript(self, size: int) -> Subscript:
         """The places that one subscript picks along an axis of this size."""
-        self.budget.step(_STEPS_OF_A_SUBSCRIPT)
         self.scanner.skip_space()
-        if self.scanner.take(r":(?=[ \t]*[,)])"):
+        if self.scanner.character == ":" and self.scanner.take(r":(?=[ \t]*[,)])"):
+            self.budget.step(_STEPS_OF_AN_OPERAND)
             self.budget.make([size], is_copy=True)
             return colon(size)
         self._ends.append(size)
@@ -313,8 +303,7 @@ class Expressions:
             value = self.expression()
         finally:
             self._ends.pop()
-        self.budget.compute(array_of(value).size)
-        return subscript(value)
+        return subscript(value, self.budget)
 
     def _rows(self, closer: str) -> list[Row]:
         """The line and the elements of each row, up to the closing bracket."""

@@ -23,7 +23,7 @@ MAX_LOOP_STEPS = 100_000
 """How many passes and statements all loops may take."""
 _OPERATIONS_PER_CHARACTER = 0.3  # for the search of a called file for its functions
 # Loops end this far from the limit on all work, so that the rest of the file can still be read.
-_KEPT_FROM_LOOPS = MAX_OPERATIONS / 5
+_KEPT_FROM_LOOPS = MAX_OPERATIONS / 6
 
 
 class Effect(Enum):

@@ -11,10 +11,9 @@ import numpy as np
 from pyomo_orpd.cases.formats.matpower.matlab_values import Matrix, ValueFault, array_of, matrix_of, number_of, scalar
 from pyomo_orpd.cases.formats.work_budget import Budget, extent
 
-_signature = cache(inspect.signature)
 # What work counts in the budget: steps of the interpreter, or computed numbers for each entry.
 _STEPS_OF_A_CALL = 40
-_STEPS_OF_AN_OPERATION = 20
+_STEPS_OF_AN_OPERATION = 16
 _STEPS_OF_A_SORT_KEY = 60
 _COST_OF_A_SLOW_ENTRY = 6
 _SLOW = ("exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan")
@@ -23,12 +22,9 @@ _SORTING = ("sort", "sortrows", "unique", "setdiff", "ismember")
 
 def call(name: str, arguments: list[Any], budget: Budget) -> Any:
     """The first result of one of the `FUNCTIONS`."""
-    function = FUNCTIONS[name]
-    try:
-        _signature(function).bind(budget, *arguments)
-    except TypeError:
-        raise ValueFault(f"'{name}' with {len(arguments)} arguments is not supported") from None
-    budget.step(_STEPS_OF_A_CALL)
+    if not _takes(name, len(arguments)):
+        raise ValueFault(f"'{name}' with {len(arguments)} arguments is not supported")
+    budget.step(_STEPS_OF_AN_OPERATION if name in _UNARY or name in _MEASURES else _STEPS_OF_A_CALL)
     if name not in _MEASURES:
         size = int(sum(map(_size_of, arguments)))
         budget.compute(size * (_COST_OF_A_SLOW_ENTRY if name in _SLOW else 1))
@@ -36,7 +32,17 @@ def call(name: str, arguments: list[Any], budget: Budget) -> Any:
             budget.step(2 * _STEPS_OF_A_CALL)
             budget.sort(size)
             budget.make([size], is_copy=True)
-    return function(budget, *arguments)
+    return FUNCTIONS[name](budget, *arguments)
+
+
+@cache
+def _takes(name: str, count: int) -> bool:
+    """Whether a function accepts this many arguments after the budget."""
+    try:
+        inspect.signature(FUNCTIONS[name]).bind(*range(count + 1))
+    except TypeError:
+        return False
+    return True
 
 
 def _size_of(value: Any) -> float:

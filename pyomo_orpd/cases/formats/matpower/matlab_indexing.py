@@ -1,20 +1,24 @@
 """Reading, changing, adding and deleting the entries of a matrix, by MATLAB's rules for subscripts."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pyomo_orpd.cases.formats.matpower.matlab_values import Line, Matrix, ValueFault
+from pyomo_orpd.cases.formats.matpower.matlab_values import Line, Matrix, ValueFault, array_of
 from pyomo_orpd.cases.formats.work_budget import Budget
 
 _SUBSCRIPT_LIMIT = 2**31
+# What work counts in the budget, in steps of the interpreter. Loops mostly use single entries, which are quicker.
+_STEPS_OF_A_NUMBER = 6
+_STEPS_OF_A_LIST = 25
 # Keeping track of the line of a row takes as long as computing this many numbers.
 _COST_OF_A_LINE = 4
 # A matrix that grows moves to fresh memory, which is slower than a plain copy.
 _COPIES_PER_NEW_NUMBER = 4
 
 
-@dataclass(frozen=True)
+@dataclass
 class Subscript:
     places: np.ndarray
     """Counted from 0."""
@@ -27,8 +31,14 @@ def colon(size: int) -> Subscript:
     return Subscript(np.arange(size), (size, 1), is_colon=True)
 
 
-def subscript(value: Matrix) -> Subscript:
-    entries = value.values.ravel(order="F")
+def subscript(value: Any, budget: Budget) -> Subscript:
+    values = array_of(value)
+    if values.size == 1 and 1 <= (number := values.item()) < _SUBSCRIPT_LIMIT and number.is_integer():
+        budget.step(_STEPS_OF_A_NUMBER)
+        return Subscript(np.array([int(number) - 1]), (1, 1))
+    budget.step(_STEPS_OF_A_LIST)
+    budget.compute(values.size)
+    entries = values.ravel(order="F")
     if value.is_logical:
         places = np.flatnonzero(entries)
         return Subscript(places, (1, len(places)) if len(value.values) == 1 else (len(places), 1))
@@ -42,6 +52,9 @@ def subscript(value: Matrix) -> Subscript:
 def picked(matrix: Matrix, subscripts: list[Subscript], budget: Budget) -> Matrix:
     """The value of `matrix(subscripts)`."""
     values = matrix.values
+    if cell := _single_cell(values, subscripts):
+        return Matrix(np.array(values[cell], ndmin=2), is_logical=matrix.is_logical)
+    budget.step(_STEPS_OF_A_LIST)
     _require_inside(values, subscripts)
     if len(subscripts) == 2:
         rows, columns = subscripts
@@ -59,6 +72,7 @@ def picked(matrix: Matrix, subscripts: list[Subscript], budget: Budget) -> Matri
 def without(matrix: Matrix, subscripts: list[Subscript], budget: Budget) -> Matrix:
     """What `matrix(subscripts) = []` leaves."""
     values, lines = matrix.values, matrix.lines
+    budget.step(2 * _STEPS_OF_A_LIST)
     _require_inside(values, subscripts)
     budget.make(values.shape, is_copy=True)
     budget.compute(sum(values.shape) if len(subscripts) == 2 else values.size)
@@ -78,9 +92,15 @@ def without(matrix: Matrix, subscripts: list[Subscript], budget: Budget) -> Matr
     raise ValueFault("only whole rows or whole columns can be deleted")
 
 
-def with_entries(matrix: Matrix, subscripts: list[Subscript], new: Matrix, line: Line, budget: Budget) -> Matrix:
+def with_entries(
+    matrix: Matrix, subscripts: list[Subscript], new: Matrix, line: Line, budget: Budget, in_place: bool
+) -> Matrix:
     """What `matrix(subscripts) = new` makes. The matrix grows as needed, and is filled up with zeros."""
     old, entries = matrix.values, new.values
+    if in_place and entries.size == 1 and (cell := _single_cell(old, subscripts)):
+        old[cell] = entries.item()
+        return Matrix(old, matrix.lines, new.is_logical and matrix.is_logical)
+    budget.step(_STEPS_OF_A_LIST)
     if len(subscripts) == 1:
         rows, columns = _cells(old, subscripts[0].places)
         shape, fits = (len(rows), 1), entries.size == len(rows)
@@ -94,10 +114,13 @@ def with_entries(matrix: Matrix, subscripts: list[Subscript], new: Matrix, line:
         raise ValueFault(f"{entries.shape[0]} by {entries.shape[1]} values do not fit {shape[0]} by {shape[1]} places")
     height, width = max(len(old), _reach(rows)), max(old.shape[1], _reach(columns))
     budget.compute(height * width - old.size + shape[0] * shape[1])
-    budget.make((height, width), is_copy=True)
-    if (height, width) == old.shape:
+    if in_place and (height, width) == old.shape:
+        changed = old
+    elif (height, width) == old.shape:
+        budget.make(old.shape, is_copy=True)
         changed = old.copy()
     else:
+        budget.make((height, width), is_copy=True)
         budget.compute(old.size / _COPIES_PER_NEW_NUMBER)
         changed = np.zeros((height, width))
         changed[: len(old), : old.shape[1]] = old
@@ -107,6 +130,17 @@ def with_entries(matrix: Matrix, subscripts: list[Subscript], new: Matrix, line:
         budget.compute(height)
         lines = lines + [line] * (height - len(old))
     return Matrix(changed, lines or None, new.is_logical and (matrix.is_logical or not old.size))
+
+
+def _single_cell(values: np.ndarray, subscripts: list[Subscript]) -> tuple[int, int] | None:
+    """The row and the column, if the subscripts name one entry that the matrix has."""
+    first, last = subscripts[0], subscripts[-1]
+    if first.places.size != 1 or last.places.size != 1 or last.is_colon or not values.size:
+        return None
+    row, column = first.places.item(), last.places.item()
+    if len(subscripts) == 1:
+        column, row = divmod(row, len(values))
+    return (row, column) if row < len(values) and column < values.shape[1] else None
 
 
 def _lines_of(matrix: Matrix, rows: np.ndarray, budget: Budget) -> list[Line] | None:

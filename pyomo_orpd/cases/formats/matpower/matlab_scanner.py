@@ -10,7 +10,7 @@ from pyomo_orpd.errors import InputError
 NUMBER = r"(?:\d+(?:\.(?![*/^'.])\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?"
 NAME = r"[A-Za-z]\w*+"
 STRING = r"'(?:[^'\n]|'')*+'|\"(?:[^\"\n]|\"\")*+\""
-_SPACE = re.compile(r"(?:[ \t\xa0\f\v\ufeff]+|\.\.\.[^\n]*(?:\n(?:[ \t]*%[^\n]*\n)*+)?|[%#][^\n]*)*+")
+SPACE = r"(?:[ \t\xa0\f\v\ufeff]+|\.\.\.[^\n]*(?:\n(?:[ \t]*%[^\n]*\n)*+)?|[%#][^\n]*)++"
 _STARTS_OF_SPACE = frozenset(" \t\xa0\f\v\ufeff.%#")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 # A name or a closing bracket takes its transposes along, so that their quotes do not open a string.
@@ -18,7 +18,8 @@ _PIECE = re.compile(rf"(?:\w|\.(?!\.\.))++'*|[)\]}}]'*|{STRING}|.", re.DOTALL)
 _RUN_OF_NUMBERS = re.compile(r"(?:[\deE]*+(?:\.(?!\.)[\deE]*+)?[-+ \t;,\n]++)++")
 _TARGET = re.compile(rf"{NAME}(?:\.{NAME})*+")
 # What a regular expression counts in the budget, apart from one operation for each character that it matches.
-_OPERATIONS_OF_A_MATCH = 2 * STEP
+_OPERATIONS_OF_A_MATCH = 1.5 * STEP
+_OPERATIONS_OF_A_COUNTED_CHARACTER = 0.02
 END_OF_STATEMENT = r"[;,\n]"
 
 
@@ -33,6 +34,9 @@ class Scanner:
     def __init__(self, text: str, origin: str, budget: Budget) -> None:
         self.origin, self.text, self.position, self._budget = origin, text, 0, budget
         self._counted_until, self._line = 0, 1
+        self.branch_ends: dict[int, int] = {}
+        """For each branch of a block that was passed over, where it ends. A loop need not search for that again."""
+        self._skips: dict[tuple[str, int], int] = {}  # the same for skip_until
         self._blank_out_block_comments()
 
     def _blank_out_block_comments(self) -> None:
@@ -57,6 +61,7 @@ class Scanner:
     def line(self, position: int | None = None) -> int:
         """The number of the line at a position, by default the present one."""
         position = self.position if position is None else position
+        self._budget.left -= abs(position - self._counted_until) * _OPERATIONS_OF_A_COUNTED_CHARACTER
         self._line += self.text.count("\n", self._counted_until, position)
         self._line -= self.text.count("\n", position, self._counted_until)
         self._counted_until = position
@@ -82,11 +87,16 @@ class Scanner:
     def at_end(self) -> bool:
         return self.position >= len(self.text)
 
+    @property
+    def character(self) -> str:
+        """The character here, or nothing at the end of the text. To look at it is far quicker than a pattern."""
+        return self.text[self.position : self.position + 1]
+
     def skip_space(self) -> bool:
         """Pass blanks, comments and continuations, but no newline. True if there were any."""
         if self.text[self.position : self.position + 1] not in _STARTS_OF_SPACE:
             return False
-        return bool(self.take(_SPACE))
+        return bool(self.take(SPACE))
 
     def peek(self, pattern: "str | re.Pattern[str]") -> "re.Match[str] | None":
         """Match a pattern here, without moving."""
@@ -133,10 +143,13 @@ class Scanner:
 
     def skip_until(self, pattern: str) -> None:
         """Move to the next match of a pattern outside brackets and strings."""
-        self.skip_space()
-        while not self.at_end and not self.peek(pattern):
-            self._skip_piece()
+        if (key := (pattern, self.position)) not in self._skips:
             self.skip_space()
+            while not self.at_end and not self.peek(pattern):
+                self._skip_piece()
+                self.skip_space()
+            self._skips[key] = self.position
+        self.position = self._skips[key]
 
     def _skip_piece(self) -> None:
         """Move past a word, a string, a sign, or a bracket with all that it holds."""

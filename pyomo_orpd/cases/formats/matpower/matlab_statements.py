@@ -35,7 +35,7 @@ from pyomo_orpd.cases.formats.work_budget import OverLimit
 from pyomo_orpd.errors import InputError
 
 # What work counts in the budget, in steps of the interpreter.
-_STEPS_OF_A_STATEMENT = 10
+_STEPS_OF_A_STATEMENT = 8
 _STEPS_OF_A_SKIP = 30
 _VARIABLES_PER_STEP = 30
 _HARMLESS = re.compile(
@@ -51,7 +51,8 @@ _SOLVER = re.compile(
 _FLOW = re.compile(rf"{blocks.OPENER}|(?:break|continue)\b")
 _EVALUATES_TEXT = re.compile(r"[^\n%]*\b(?:evalc?|evalin|assignin)\b")
 _PLAIN_ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+[ \t]*="
-_USUAL_ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+(?:\([\w:, ]{{0,40}}\)[ \t]*=(?!=)|[ \t]*=)"
+_USUAL_SUBSCRIPTS = r"\((?:[\w:,.+\- ]|\([\w:,.+\- ]{0,40}+\)){0,40}+\)"
+_USUAL_ASSIGNMENT = rf"{NAME}(?:\.{NAME})*+(?:{_USUAL_SUBSCRIPTS}[ \t]*=(?!=)|[ \t]*=)"
 _CONSTANTS = {name: scalar(number) for table in INDICES.values() for name, number in table.items()}
 _DEFINITION = re.compile(rf"^[ \t]*(function)\b(?:[^=\n%]*=)?[ \t]*({NAME})", re.MULTILINE)
 
@@ -117,6 +118,7 @@ class Statements:
     def _follow_or_skip(self) -> None:
         scanner, budget, variables = self.scanner, self.folder.budget, self.reader.variables
         start, depth = scanner.position, self._depth
+        self.reader.unshared.clear()
         # An assignment that fails has changed nothing, but any other statement may have to be undone.
         before = None if scanner.peek(_PLAIN_ASSIGNMENT) else dict(variables)
         try:
@@ -253,7 +255,7 @@ class Statements:
         if live:
             self._follow_branch()
         else:
-            blocks.pass_branch(self.scanner, self._depth)
+            blocks.jump_over_branch(self.scanner, self._depth)
         self._depth -= 1
         return blocks.closing_keyword(self.scanner, start)
 

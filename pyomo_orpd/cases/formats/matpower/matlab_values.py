@@ -25,7 +25,7 @@ class ValueFault(Exception):
 
 @dataclass
 class Matrix:
-    """A numeric value of MATLAB. It always has two dimensions, and is never changed in place."""
+    """A numeric value of MATLAB. It always has two dimensions, and changes in place only while it is unshared."""
 
     values: np.ndarray
     lines: list[Line] | None = None
@@ -49,7 +49,7 @@ def scalar(value: float) -> Matrix:
 
 def matrix_of(values: Any) -> Matrix:
     """The result of a numpy function, which is logical if that gave booleans."""
-    array = np.atleast_2d(values)
+    array = values if getattr(values, "ndim", 0) == 2 else np.atleast_2d(values)
     return Matrix(array.astype(float, copy=False), is_logical=array.dtype == bool)
 
 
@@ -72,7 +72,10 @@ def number_of(value: Any) -> float:
 def is_true(value: Any, budget: Budget) -> bool:
     """Whether a condition holds: it has entries, and none of them is zero."""
     values = array_of(value)
-    budget.step(5)
+    budget.step(3)
+    if values.size == 1 and not math.isnan(number := values.item()):
+        return bool(number)
+    budget.step(10)
     budget.compute(values.size)
     if np.isnan(values).any():
         raise ValueFault("NaN is neither true nor false")
