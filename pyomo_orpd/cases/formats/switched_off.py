@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeVar
 
-from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN
+from pyomo_orpd.cases.formats.matpower.columns import WHOLE_TURN
 
 Node = TypeVar("Node", bound=Hashable)
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pyomo_orpd.cases.formats.matpower.columns import COLUMNS, WHOLE_TURN, Columns
+from pyomo_orpd.cases.formats.matpower.columns import COLUMNS, Columns
 from pyomo_orpd.cases.formats.matpower.left_out import left_out, left_out_of_orpd
 from pyomo_orpd.cases.formats.matpower.numbers import Locator, numbers
 from pyomo_orpd.cases.formats.matpower.opf_matrices import with_opf_data
@@ -13,8 +13,6 @@ from pyomo_orpd.cases.formats.matpower.versions import in_second_format
 from pyomo_orpd.cases.formats.validation import validate
 from pyomo_orpd.cases.network import Branch, Bus, Generator, Network
 from pyomo_orpd.errors import InputError
-
-__all__ = ["WHOLE_TURN", "network_from_matrices"]
 
 
 def network_from_matrices(case: Mapping[str, Any], name: str, origin: str, locate: Locator | None = None) -> Network:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from functools import partial
 
-from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN
+from pyomo_orpd.cases.formats.matpower.columns import WHOLE_TURN
 from pyomo_orpd.cases.formats.powermodels.components import Components
 from pyomo_orpd.cases.formats.powermodels.entries import Entry
 from pyomo_orpd.cases.formats.switched_off import blank_branch_row, blank_generator_row

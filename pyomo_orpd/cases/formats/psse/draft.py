@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN
+from pyomo_orpd.cases.formats.matpower.columns import WHOLE_TURN
 from pyomo_orpd.cases.formats.psse.records import Record
 from pyomo_orpd.cases.network import BusKind
 from pyomo_orpd.cases.study import Control

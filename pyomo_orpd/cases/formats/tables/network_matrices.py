@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 
-from pyomo_orpd.cases.formats.matpower.matrices import WHOLE_TURN
+from pyomo_orpd.cases.formats.matpower.columns import WHOLE_TURN
 from pyomo_orpd.cases.formats.tables.bus_types import bus_kinds
 from pyomo_orpd.cases.formats.tables.network_columns import Columns
 from pyomo_orpd.cases.formats.tables.network_headings import names_transformers
