@@ -106,6 +106,19 @@ def test_elements_without_power_may_hold_anything(state, value):
     assert study.network.opf.fault is None
 
 
+@pytest.mark.parametrize("state", ["absent", "off", "bus off"])
+def test_a_slack_gen_needs_no_external_grid(state):
+    net = substation()
+    pp.create_gen(net, 30, 0, 1.01, slack=True)
+    if state == "absent":
+        net["ext_grid"] = net.ext_grid.drop(0)
+    elif state == "off":
+        net.ext_grid["in_service"] = False
+    else:
+        net.ext_grid["bus"] = pp.create_bus(net, 110, in_service=False)
+    assert orpd.check(net).loss_mw == pytest.approx(their_loss(substation()), rel=1e-6)
+
+
 def test_a_faulty_line_behind_an_open_switch_is_named():
     net = substation()
     pp.create_switch(net, 17, pp.create_line(net, 4, 17, math.nan, CABLE), "l", closed=False)

@@ -17,6 +17,9 @@ from pyomo_orpd.cases.formats.pandapower.source import Cell
 from pyomo_orpd.cases.formats.pandapower.tables import flags, in_service, named, numbers
 from pyomo_orpd.errors import InputError, require_extra
 
+# The converter reads these even where the net has no such element to fill them.
+_LOOKUPS = ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
+
 
 @dataclass(frozen=True)
 class Conversion:
@@ -91,7 +94,7 @@ def _run_converter(net: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     if unused := [table for table in (*UNSUPPORTED, *DC_GRID) if len(compact.get(table, ()))]:
         empty = create_empty_network()
         compact.update({table: empty.get(table) for table in unused})
-    compact["_pd2ppc_lookups"] = {"bus": None}
+    compact["_pd2ppc_lookups"] = dict.fromkeys(_LOOKUPS)
     try:
         complete, matrices = _pd2ppc(compact)
     finally:
