@@ -14,14 +14,16 @@ from typing import Any, TextIO
 
 from pyomo.common.tee import TeeStream, capture_output, redirect_fd
 
+from pyomo_orpd.algorithms.libraries.isolation import TURN
+
 _STANDARD_OUTPUT = 1
 _SECONDS_BETWEEN_COPIES = 0.05
 
 
 @contextmanager
 def compiled_output_to(streams: Sequence[Any]) -> Iterator[None]:
-    """A context in which all output goes to these streams, while it is being printed."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+    """A context in which all output goes to these streams, while it is being printed. Threads take turns."""
+    with TURN, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "output.txt"
         with (
             path.open("wb") as sink,

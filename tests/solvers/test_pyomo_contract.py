@@ -1,8 +1,11 @@
 """Rules that Pyomo's own solver tests hold the `ipopt` executable to, and changes in Pyomo that we must survive."""
 
+import io
 import logging
+import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -15,6 +18,7 @@ from pyomo.repn.beta.matrix import compile_block_linear_constraints
 from support import solvers_restored
 
 import pyomo_orpd as orpd
+from pyomo_orpd.solvers.ipopt.callbacks import Callbacks
 
 WITHOUT_ERRORS = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
 
@@ -63,6 +67,46 @@ def test_a_constraint_that_a_fixed_variable_breaks_leaves_no_solution():
     with pytest.raises(NoSolutionError):
         PreviewFactory("ipopt").solve(model, raise_exception_on_nonoptimal_result=False)
     assert model.x.value == 1
+
+
+def test_a_variable_that_is_fixed_outside_its_bounds_is_infeasible():
+    model = bowl()
+    model.y.fix(5, skip_validation=True)
+    solver = pyo.SolverFactory("ipopt").solve(model).solver
+    assert solver.termination_condition == pyo.TerminationCondition.infeasible
+    assert "'y' is fixed outside its bounds" in solver.message
+    assert PreviewFactory("ipopt").solve(model, **WITHOUT_ERRORS).termination_condition.name == "provenInfeasible"
+    model.y.fix(4)
+    assert PreviewFactory("ipopt").solve(model).incumbent_objective == pytest.approx(2.5**2)
+
+
+@pytest.mark.parametrize("name", ["ipopt", "orpd.ipopt"])
+def test_the_undocumented_option_that_hides_the_banner_is_known(name):
+    model = bowl()
+    pyo.SolverFactory(name).solve(model, options={"sb": "yes"})
+    assert model.x.value == pytest.approx(3)
+
+
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, PreviewFactory])
+def test_ctrl_c_during_an_evaluation_ends_the_script(factory, monkeypatch):
+    monkeypatch.setattr(Callbacks, "objective", lambda *_: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        factory("ipopt").solve(bowl())
+
+
+def test_solves_in_several_threads_keep_their_logs_apart():
+    def solve(most):
+        model, log = bowl(), io.StringIO()
+        model.x.setub(most)
+        pyo.SolverFactory("orpd.scipy").solve(model, seed=1, max_evaluations=100)  # it exchanges the streams too
+        results = PreviewFactory("ipopt").solve(model, tee=log)
+        return log.getvalue().count("EXIT"), results.extra_info.incumbent_objective
+
+    limits, stream = [0.25 * k for k in range(1, 9)], sys.stdout
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(solve, limits))
+    assert found == [(1, pytest.approx((3 - most) ** 2, abs=1e-5)) for most in limits]
+    assert sys.stdout is stream
 
 
 @pytest.mark.parametrize(("presolve", "condition"), [(True, "provenInfeasible"), (False, "locallyInfeasible")])
@@ -133,7 +177,7 @@ def test_a_change_in_the_newer_interface_costs_only_that_interface():
     script = """
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common import results
-del results.TerminationCondition
+results.TerminationCondition = object
 import pyomo_orpd as orpd
 orpd.register_as_ipopt()
 for name in ("ipopt", "orpd.ipopt"):

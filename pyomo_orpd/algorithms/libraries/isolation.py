@@ -10,8 +10,8 @@ from pyomo_orpd.algorithms.libraries.global_generators import GlobalGenerators
 from pyomo_orpd.algorithms.libraries.own_threads import as_library, passing_the_mark_on
 from pyomo_orpd.algorithms.libraries.silence import silenced
 
-# What is exchanged belongs to the whole process, so runs in several threads must take turns.
-_TURN = threading.RLock()
+TURN = threading.RLock()
+"""Held by whoever exchanges the standard streams or the global generators, which belong to the whole process."""
 
 
 class Isolation:
@@ -23,7 +23,7 @@ class Isolation:
     @contextmanager
     def turn(self) -> Iterator[None]:
         """In this block, threads that run `as_library` draw from these generators, and their output is dropped."""
-        with _TURN, passing_the_mark_on(), silenced(), self._generators.in_use():
+        with TURN, passing_the_mark_on(), silenced(), self._generators.in_use():
             yield
 
 

@@ -16,6 +16,7 @@ from pyomo_orpd import clock
 from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.nlp.smooth_problem import SmoothProblem
 from pyomo_orpd.engine.problem import CrossedBounds, Problem
+from pyomo_orpd.engine.verify import excess
 from pyomo_orpd.errors import listing
 from pyomo_orpd.solvers.interrupts import noting_interrupts
 from pyomo_orpd.solvers.ipopt.binding import ipopt_version
@@ -29,7 +30,7 @@ from pyomo_orpd.solvers.ipopt.status import Status
 from pyomo_orpd.solvers.log import Log
 from pyomo_orpd.solvers.suffixes import SuffixValues
 from pyomo_orpd.stop import Stop
-from pyomo_orpd.tolerances import IPOPT_DEFAULT_ACCEPTABLE_VIOLATION, IPOPT_DEFAULT_VIOLATION
+from pyomo_orpd.tolerances import FEASIBILITY, IPOPT_DEFAULT_ACCEPTABLE_VIOLATION, IPOPT_DEFAULT_VIOLATION
 
 
 class Ending(Enum):
@@ -82,7 +83,7 @@ _ENDING_WITHOUT_IPOPT = {
 
 @dataclass(frozen=True)
 class Run:
-    """The end of one run. `problem` is None if crossed bounds left nothing to solve."""
+    """The end of one run. `problem` is None if impossible limits left nothing to solve."""
 
     ending: Ending
     message: str
@@ -99,10 +100,8 @@ def run_ipopt(model: Any, options: Mapping[str, Any], log: Log, time_limit: floa
         problem = Problem(model, fold_pinned=False, relax_integers=True)
     except CrossedBounds as error:
         return _contradiction(str(error), log)
-    crossed = np.flatnonzero(problem.row_lower > problem.row_upper)
-    if len(crossed):
-        name = problem.constraints[crossed[0]].name
-        return _contradiction(f"The lower limit of '{name}' is above its upper limit.", log)
+    if cause := _why_impossible(problem):
+        return _contradiction(cause, log)
     if integers := [variable.name for variable in problem.variables if variable.is_integer()]:
         warnings.warn(
             f"Ipopt treats integer variables as continuous: {listing(integers, 4)}. The solver orpd.ipopt rounds them.",
@@ -140,8 +139,19 @@ def run_ipopt(model: Any, options: Mapping[str, Any], log: Log, time_limit: floa
     )
 
 
+def _why_impossible(problem: Problem) -> str | None:
+    """Limits that no run can meet, and that Ipopt would refuse or never see."""
+    for variable in problem.fixed_variables:
+        if excess(variable.value, *variable.bounds) > FEASIBILITY:
+            return f"The variable '{variable.name}' is fixed outside its bounds."
+    crossed = np.flatnonzero(problem.row_lower > problem.row_upper)
+    if len(crossed):
+        return f"The lower limit of '{problem.constraints[crossed[0]].name}' is above its upper limit."
+    return None
+
+
 def _contradiction(message: str, log: Log) -> Run:
-    """The end of a run that never starts, because some limits cross."""
+    """The end of a run that never starts, because some limits cannot be met."""
     log.write_line(message)
     return Run(Ending.INFEASIBLE, message)
 
@@ -168,10 +178,14 @@ def _solve(solver: LocalSolver, start: Floats) -> Point:
             _, point = solve_and_round(solver, start[: len(solver.problem.variables)])
         return point
     point = solver.solve(start, smooth.lower, smooth.upper, roam=True)
-    if not _ending(point, solver.options).converged and solver.restore_redundant_rows():
+    if not _has_converged(point, solver) and solver.restore_redundant_rows():
         second = solver.solve(start, smooth.lower, smooth.upper, roam=True)
-        return second if _ending(second, solver.options).converged else point
+        return second if _has_converged(second, solver) else point
     return point
+
+
+def _has_converged(point: Point, solver: LocalSolver) -> bool:
+    return not solver.account.interrupted and _ending(point, solver.options).converged
 
 
 def _ending(point: Point, options: Mapping[str, Any]) -> Ending:

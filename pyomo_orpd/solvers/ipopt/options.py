@@ -1,5 +1,6 @@
 """Ipopt's own options, checked against the list that the installed Ipopt gives."""
 
+import io
 import re
 import sys
 import tempfile
@@ -11,9 +12,9 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from pyomo.common.tee import capture_output
 
 from pyomo_orpd.errors import InputError
+from pyomo_orpd.solvers.compiled_output import compiled_output_to
 from pyomo_orpd.solvers.ipopt.binding import new_problem
 from pyomo_orpd.solvers.ipopt.status import Status
 from pyomo_orpd.solvers.options import convert, refuse_unknown
@@ -22,6 +23,7 @@ DEFAULT_OPTION_FILE = "ipopt.opt"
 
 # These concern the executable, of which there is none here.
 _ABOUT_THE_EXECUTABLE = ("executable", "validate", "halt_on_ampl_error", "wantsol")
+_UNDOCUMENTED: dict[str, type] = {"sb": str}  # it hides the banner, and many scripts set it
 _RESTORATION = "resto."  # sets an option for the restoration phase alone
 _TOKEN = re.compile(r'"[^"]*"|#.*|[^\s#]+')  # a quoted text, a comment or a word
 _FORTRAN_NUMBER = re.compile(r"^([-+]?[\d.]+)[dD]([-+]?\d+)$")  # Ipopt also reads exponents such as 1d-8
@@ -34,7 +36,7 @@ def read_ipopt_options(solver: str, options: Mapping[str, Any], others: list[str
     passed = {name: value for name, value in options.items() if name not in ignored and value is not None}
     if not passed:
         return {}
-    kinds = _documented()
+    kinds = _documented() | _UNDOCUMENTED
     for name, value in passed.items():
         kind = kinds.get(name.removeprefix(_RESTORATION))
         if kind is None:
@@ -75,7 +77,7 @@ def read_option_file(options: Mapping[str, Any]) -> dict[str, str]:
 @cache
 def can_run_with(*options: tuple[str, str]) -> bool:
     """Whether the installed Ipopt solves a small problem with these options. Some need a library that it may lack."""
-    with capture_output(capture_fd=True):  # Ipopt prints a long complaint
+    with compiled_output_to([io.StringIO()]):  # Ipopt prints a long complaint
         try:
             return _solve_small_problem(dict(options)) == Status.SOLVE_SUCCEEDED
         except TypeError:

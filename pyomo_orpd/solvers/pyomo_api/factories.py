@@ -9,7 +9,7 @@ from pyomo.version import version as pyomo_version
 
 from pyomo_orpd.solvers.pyomo_api.solver_factory import Configure, solver_class
 
-_reported_causes: set[str] = set()
+_failures: list[str] = []
 
 
 def register_with_pyomo(name: str, summary: str, configure: Configure) -> None:
@@ -23,14 +23,14 @@ def register_with_pyomo(name: str, summary: str, configure: Configure) -> None:
 
 @contextmanager
 def newer_interface() -> Iterator[None]:
-    """A context in which any failure to use `pyomo.contrib.solver` is only a warning, given once for each cause."""
+    """A context in which any failure to use `pyomo.contrib.solver` is only a warning, given for the first failure alone."""
     try:
         yield
     except Exception as error:
-        if (cause := repr(error)) not in _reported_causes:
-            _reported_causes.add(cause)
+        _failures.append(repr(error))
+        if len(_failures) == 1:
             warnings.warn(
                 f"Our solvers are missing from pyomo.contrib.solver, which is not as we expect in Pyomo "
-                f"{pyomo_version}: {cause}. They still work through pyomo.environ.SolverFactory.",
+                f"{pyomo_version}: {error!r}. They still work through pyomo.environ.SolverFactory.",
                 stacklevel=3,
             )
