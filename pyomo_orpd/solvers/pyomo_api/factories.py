@@ -23,7 +23,7 @@ def register_with_pyomo(name: str, summary: str, configure: Configure) -> None:
 
 @contextmanager
 def newer_interface() -> Iterator[None]:
-    """A context in which any failure to use `pyomo.contrib.solver` is only a warning, given for the first failure alone."""
+    """A context in which any failure to use `pyomo.contrib.solver` is only a warning, which is given once."""
     try:
         yield
     except Exception as error:
