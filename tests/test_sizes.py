@@ -54,6 +54,19 @@ def test_an_option_of_thousands_of_digits_is_no_number():
         pyo.SolverFactory("orpd.de").solve(orpd.build_dispatch("ed6"), seed="9" * 400)
 
 
+@pytest.mark.parametrize(
+    ("options", "members"),
+    [
+        ({"population": 10**6}, "1,000,000"),
+        ({"popsize": 10**5}, "4,000,000"),
+        ({"algorithm": "shgo", "n": 10**6}, "1,000,000"),
+    ],
+)
+def test_a_librarys_population_must_fit_the_memory(options, members):
+    with pytest.raises(orpd.InputError, match=f"A population of {members} is too large"):
+        pyo.SolverFactory("orpd.scipy").solve(orpd.build_dispatch("ed40"), **options)
+
+
 def test_a_front_has_a_limited_number_of_points():
     with pytest.raises(orpd.InputError, match="at most 100,000 points"):
         orpd.pareto(orpd.build_orpd("ieee14"), "loss", "deviation", points=10**12)

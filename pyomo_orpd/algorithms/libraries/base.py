@@ -112,6 +112,10 @@ class Library:
         """Run the library's own loop."""
         raise NotImplementedError
 
+    def members(self, parameters: Mapping[str, Any], dimension: int) -> Any:
+        """The size of the population that the parameters ask for. It is None or a word if the library chooses."""
+        return parameters.get(self.population_name)
+
     def short_names(self) -> Mapping[str, str]:
         """Other names that the library has for its optimisers."""
         return {}

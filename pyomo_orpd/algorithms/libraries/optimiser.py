@@ -33,6 +33,8 @@ class LibraryOptimiser:
 
     def search(self, run: Run, deadline: float = math.inf) -> Search:
         """After the `deadline`, the library is interrupted even between two evaluations."""
+        if isinstance(members := self.library.members(self.parameters, run.dimension), int):
+            run.require_room(members, run.dimension)
         spent = 0
         while True:
             try:

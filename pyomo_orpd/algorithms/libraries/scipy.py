@@ -31,6 +31,11 @@ class Scipy(Library):
         own = keywords_of(optimiser, _SET_BY_US)
         return own | {"population": None} if "popsize" in own else own
 
+    def members(self, parameters: Mapping[str, Any], dimension: int) -> Any:
+        if isinstance(for_each_dimension := parameters.get("popsize"), int):
+            return for_each_dimension * dimension
+        return parameters.get("population", parameters.get("n"))  # `n` is the number of shgo's samples
+
     def minimise(self, optimiser: Any, parameters: dict[str, Any], attempt: Attempt) -> None:
         cube, budget = [(0.0, 1.0)] * attempt.dimension, attempt.budget
         seeding = {"rng" if "rng" in keywords_of(optimiser) else "seed": attempt.seed}  # renamed in SciPy 1.15
