@@ -46,7 +46,7 @@ class Role(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Generator:
-    """In MW and MVAr. The fields from `pmin` on are used only by an optimal power flow."""
+    """In MW and MVAr. The costs, emissions, zones and ramps are used only by an optimal power flow."""
 
     bus: int
     pg: float = 0.0
@@ -80,6 +80,8 @@ class Generator:
     """The rating that its active and reactive power keep together. `qmin` and `qmax` are what it leaves at `pg`."""
     idle_mvar: tuple[float, float] | None = None
     """With such a rating: its reactive range when it gives no active power."""
+    held_within: tuple[float, float] | None = None
+    """Its true limits, if `pmin` and `pmax` are equal only because an optimal power flow must hold its output."""
 
     @property
     def cost_terms(self) -> list[Curve]:

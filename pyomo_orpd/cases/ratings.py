@@ -12,9 +12,19 @@ NO_RANGE = -math.inf, math.inf
 
 def stated_range(units: Iterable[Generator]) -> tuple[float, float]:
     """The sum of PMIN and that of PMAX. Where the two are equal, as in 0 and 0, they only fill their columns."""
-    ranges = [(unit.pmin, unit.pmax) for unit in units]
+    ranges = [_limits(unit) for unit in units]
     low, high = sum(low for low, _ in ranges), sum(high for _, high in ranges)
     return (low, high) if low < high else NO_RANGE
+
+
+def _limits(unit: Generator) -> tuple[float, float]:
+    return unit.held_within if unit.held_within and unit.pmin == unit.pmax else (unit.pmin, unit.pmax)
+
+
+def has_one_output(unit: Generator) -> bool:
+    """Whether the case gives it one positive value as both limits. That may be a true limit, or fill the columns."""
+    low, high = _limits(unit)
+    return 0 < low == high and not unit.is_in_load
 
 
 def active_range(unit: Generator) -> tuple[float, float]:
@@ -42,7 +52,7 @@ def is_plant(unit: Generator) -> bool:
 
 def reactive_room(mva: float, mw: float) -> float:
     """The MVAr that a rating leaves beside an active output."""
-    return math.sqrt(max(mva * mva - mw * mw, 0.0))
+    return math.sqrt(max(0.0, mva * mva - mw * mw))
 
 
 def exceeds_rating(mw: float, mvar: float, mva: float) -> bool:

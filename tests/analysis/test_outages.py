@@ -37,8 +37,10 @@ def test_screening_agrees_with_pypower():
         assert (each.vm_min, each.vm_max) == pytest.approx(
             (solved["bus"][:, 7].min(), solved["bus"][:, 7].max()), abs=1e-6
         )
+        slack_mw, slack_pmax = solved["gen"][1, [1, 8]]
+        of_slack = 0.0 if each.generator is None else (slack_mw - slack_pmax) / 100
         assert each.max_violation == pytest.approx(
-            excess_in_pypower(study, solved, None, 1.1, each.generator), abs=1e-6
+            max(of_slack, excess_in_pypower(study, solved, None, 1.1, each.generator)), abs=1e-6
         )
 
 

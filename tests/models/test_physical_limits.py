@@ -60,6 +60,13 @@ def broken(result):
     return {each.name: each.value for each in result.violations}
 
 
+def warned_by(build, *arguments, **keywords):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        build(*arguments, **keywords)
+    return " ".join(str(each.message) for each in caught)
+
+
 def constraints_named(model, name):
     return [each for each in model.component_objects(pyo.Constraint) if each.local_name == name]
 
@@ -300,6 +307,26 @@ def test_a_schedule_beyond_its_limits_is_named_and_a_setting_beyond_them_is_a_vi
     assert orpd.check(grid(), {"pg": {3: 0}}).feasible
 
 
+def test_a_gen_that_is_not_controllable_keeps_the_limits_of_its_net():
+    net = net_with_sgens(2, count=0)
+    net.gen[["p_mw", "max_p_mw", "controllable"]] = 20.0, 22.0, False
+    model = orpd.build_orpd(orpd.study(net, periods={"load": [0.5, 1.5]}))
+    assert [block.pg[1].value * net.sn_mva for block in model.state.values()] == pytest.approx([10, 22])
+    assert broken(orpd.check(net, {"pg": {1: 23}})) == {"active output at bus 1": pytest.approx(23)}
+
+
+def test_equal_limits_are_named_where_they_may_be_passed():
+    study = orpd.study(grid(), generators={3: {"pmin": 30, "pmax": 30}})
+    assert "PMAX" not in warned_by(orpd.build_orpd, orpd.study(study, periods={"load": [0.8, 1]}))
+    heavy = orpd.study(study, periods={"load": [1.05]})
+    assert "generator 4 (bus 3) give more than its PMAX" in warned_by(orpd.build_orpd, heavy)
+    assert "slack at bus 1 are equal" in warned_by(orpd.build_orpd, orpd.study(grid(slack=(83, 83)), outages=True))
+
+
+def test_an_inverter_too_large_to_square_is_simply_infeasible():
+    assert not orpd.check(orpd.study(grid(), devices={"inverter": {4: {"mva": 1e200, "mw": 1e199}}})).feasible
+
+
 # What a corrective action can do.
 
 
@@ -394,13 +421,6 @@ def test_a_factor_that_takes_a_fixed_static_generator_beyond_its_rating_is_named
 
 
 # What the data allow but the equipment may not do is named.
-
-
-def warned_by(build, *arguments, **keywords):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        build(*arguments, **keywords)
-    return " ".join(str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize("build", [orpd.build_orpd, orpd.build_opf])

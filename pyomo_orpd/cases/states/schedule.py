@@ -9,7 +9,7 @@ from pyomo_orpd.cases.formats.pandapower.source import NetSource
 from pyomo_orpd.cases.formats.pandapower.units import overdriven_sgens
 from pyomo_orpd.cases.network import Generator, Network, Role
 from pyomo_orpd.cases.opf.uncertain_plant import UncertainPlant
-from pyomo_orpd.cases.ratings import active_range, is_plant, reactive_range
+from pyomo_orpd.cases.ratings import active_range, has_one_output, is_plant, reactive_range
 from pyomo_orpd.cases.states.load_levels import LoadLevel
 from pyomo_orpd.cases.study import Range, Study
 from pyomo_orpd.errors import InputError, listing
@@ -85,9 +85,20 @@ class _Schedule:
         return self._study.network.generators[row - 1]
 
     def lifted(self) -> set[int]:
-        """In an optimal power flow, a bus's own factor states what is available, even above PMAX."""
-        units = self._units.items() if self._study.is_opf else ()
-        return {row for row, unit in units if row not in self.stopped and _is_above(unit.pmax, self._given(row).pmax)}
+        """The generators that may pass PMAX.
+
+        In an optimal power flow, a bus's own factor states what is available. Otherwise equal limits are not applied.
+        """
+        units = {row: unit for row, unit in self._units.items() if row not in self.stopped}
+        if self._study.is_opf:
+            return {row for row, unit in units.items() if _is_above(unit.pmax, self._given(row).pmax)}
+        slacks = self._study.topology.references
+        scheduled = {row: unit.pg for row, unit in units.items() if unit.bus not in slacks}
+        return {
+            row
+            for row, mw in scheduled.items()
+            if has_one_output(given := self._given(row)) and given.pg <= given.pmax and _is_above(mw, given.pmax)
+        }
 
     def _with_rating(self, row: int, unit: Generator) -> Generator:
         if not isinstance(unit.cost, UncertainPlant) or not _is_above(unit.pmax, rating := unit.cost.mw):
@@ -135,7 +146,8 @@ class _Schedule:
 
     def _follows_the_load(self, unit: Generator) -> bool:
         is_set = unit.bus in self._with_own_factor or unit.bus in self._study.topology.references
-        return unit.pg > 0 and unit.role is Role.GENERATOR and not is_plant(unit) and not is_set
+        is_flexible = unit.role is Role.GENERATOR and not is_plant(unit) and not has_one_output(unit)
+        return unit.pg > 0 and is_flexible and not is_set
 
 
 def _is_above(value: float, limit: float) -> bool:

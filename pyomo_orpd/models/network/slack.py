@@ -11,7 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from pyomo_orpd.cases.ratings import NO_RANGE, is_plant, stated_range
+from pyomo_orpd.cases.ratings import NO_RANGE, has_one_output, is_plant, stated_range
 from pyomo_orpd.cases.slack_supply import slack_supplies
 from pyomo_orpd.cases.states.listing import State
 from pyomo_orpd.cases.study import Range, Study
@@ -40,6 +40,9 @@ def slack_remarks(study: Study) -> Iterator[str]:
         else:
             applies = "applies only where the slack must give more" if _is_spent(study, bus) else "is not applied"
             yield f"the case's schedule leaves {need} to the slack at bus {bus}, {breach}, so that limit {applies}"
+    for bus in study.topology.references if study.has_states and not study.is_opf else ():
+        if all(map(has_one_output, study.topology.generators[bus])):
+            yield f"PMIN and PMAX of the slack at bus {bus} are equal, so they are not applied"
 
 
 def _stated_ranges(study: Study) -> dict[int, Range]:

@@ -58,7 +58,8 @@ def _gens(conversion: Conversion) -> Iterator[Generator]:
         pmin, pmax = active[index] if is_free[index] else (pg, pg)
         if (end := conversion.dc_terminals.get(index)) is not None:
             pmin, pmax, label = 0.0, 0.0, f"dcline {end.index} {end.column.split('_')[1]}"
-        yield Generator(conversion.bus_numbers[bus], pg, 0.0, *reactive[index], pmin=pmin, pmax=pmax, label=label)
+        unit = Generator(conversion.bus_numbers[bus], pg, 0.0, *reactive[index], pmin=pmin, pmax=pmax, label=label)
+        yield unit if is_free[index] or end is not None else replace(unit, held_within=active[index])
 
 
 def _controllable(conversion: Conversion, table: str) -> Iterator[Generator]:
