@@ -4,6 +4,7 @@ import copy
 import json
 import random
 import warnings
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -159,6 +160,33 @@ def test_what_a_format_can_hold_needs_no_warning(problem, tmp_path):
 def test_what_a_case_cannot_hold_is_named(problem, named, tmp_path):
     optimum(model := problem.model())
     assert named in told_by(orpd.save, model, tmp_path / "saved.m")
+
+
+@pytest.mark.parametrize("device", ["inverter", "tcsc"])
+def test_a_merged_device_is_named_unless_the_point_is_an_optimum(device, tmp_path):
+    problem, path = Problem("matpower", False, (), (device,)), tmp_path / "saved.m"
+    solve(model := problem.model(), "pso", max_evaluations=40, seed=1)
+    before = orpd.controls(model)
+    assert f"the settings of the device {device}" in told_by(orpd.save, model, path)
+    assert orpd.controls(model) == before
+    expected = optimum(model)
+    assert optimum(problem.build(path)) > expected * 1.0001
+    assert not confirm_case(problem, model, expected, path)
+
+
+@pytest.mark.parametrize(
+    ("problem", "named"),
+    [
+        (Problem("pandapower", True, ("rated generator",), ("outages",)), "the MVA rating of generator 3"),
+        (Problem("matpower", False, (), ("outages", "stepped shunt")), "the steps of the shunt at bus 5"),
+        (Problem("matpower", True, ("rating", "twin"), ("outages",)), ""),
+    ],
+    ids=str,
+)
+def test_a_state_after_an_outage_has_the_limits_of_the_settings_that_it_keeps(problem, named, tmp_path):
+    optimum(model := problem.model())
+    told = told_by(partial(orpd.save, state=orpd.check(model).states[1].name), model, tmp_path / "saved.m")
+    assert named in told if named else not told
 
 
 @pytest.mark.parametrize("objective", ["lindex", {"loss": 1, "deviation": 2}], ids=str)

@@ -1,6 +1,7 @@
 """A solved network as a MATPOWER case."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +14,8 @@ import pyomo.environ as pyo
 from pyomo_orpd.analysis.export.limits_as_set import taking_part, tidy, with_limits_as_set
 from pyomo_orpd.analysis.export.omissions import warn_of_omissions, warn_of_other_states
 from pyomo_orpd.analysis.export.reopened import Numbering, find_omissions
+from pyomo_orpd.analysis.nearby_optimum import nearby_optimum
+from pyomo_orpd.analysis.trial import variables_restored
 from pyomo_orpd.cases.formats.matpower.matrices import network_from_matrices
 from pyomo_orpd.cases.formats.matpower.opf_matrices import DC_STATUS
 from pyomo_orpd.cases.formats.matpower.writer import matpower_case, matpower_text
@@ -20,8 +23,8 @@ from pyomo_orpd.cases.formats.pandapower.source import NetSource
 from pyomo_orpd.cases.network import Branch, Bus, BusKind, Generator, Network, Role
 from pyomo_orpd.cases.study import Study, default_study
 from pyomo_orpd.cases.topology import Topology
-from pyomo_orpd.errors import listing
-from pyomo_orpd.models.limits import active_members
+from pyomo_orpd.errors import InputError, listing
+from pyomo_orpd.models.limits import active_members, value_of
 from pyomo_orpd.models.network.devices.branches import ENDS
 from pyomo_orpd.models.network.devices.dc_lines import DcLines
 from pyomo_orpd.models.network.devices.dispatchable_loads import DispatchableLoads
@@ -32,10 +35,12 @@ from pyomo_orpd.models.network.objectives.loss import Loss
 from pyomo_orpd.models.network.operating_point import OperatingPoint
 from pyomo_orpd.models.network.outputs import outputs_of
 from pyomo_orpd.models.network.physics import NO_ADMITTANCE
+from pyomo_orpd.tolerances import FEASIBILITY
 
 _NO_LIMITS = (-math.inf, math.inf)
 # With a PMAX of exactly 0, MATPOWER takes a generator for a load that keeps its power factor.
 _ABOVE_ZERO = 1e-9
+_SAME_OPTIMUM = 1e-5
 
 
 def solved_case_text(formulation: NetworkFormulation, path: Path, state: str | None) -> str:
@@ -65,7 +70,7 @@ def solved_case_text(formulation: NetworkFormulation, path: Path, state: str | N
     case = matpower_case(network)
     loads = [numbering["generator"][row] for row in point.study.dispatchable_loads]
     omissions = find_omissions(formulation, point, lambda: _reopened(case, path, loads), numbering)
-    if omissions.parts and folded:  # alone, they leave the optimum as it is
+    if folded and (omissions.parts or _can_be_improved(formulation)):  # at an optimum, fixed settings lose nothing
         omissions.add("the settings of the device", *folded)
     if omissions.parts and any(branch.g for branch in network.branches):
         omissions.add("iron losses in its branches")
@@ -73,6 +78,26 @@ def solved_case_text(formulation: NetworkFormulation, path: Path, state: str | N
     if state is None:
         warn_of_other_states(formulation, str(path))
     return matpower_text(case, path.stem, comments)
+
+
+def _can_be_improved(formulation: NetworkFormulation) -> bool:
+    """Whether IPOPT finds a better point nearby, as after a short search. One state of several has no optimum."""
+    if len(formulation.points) > 1:
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            optimum = nearby_optimum(formulation.model)
+    except InputError:  # a model that IPOPT cannot take
+        return True
+    if optimum is None:
+        return True
+    objective = next(formulation.model.component_data_objects(pyo.Objective, active=True), None)
+    if objective is None:
+        return False
+    saved = value_of(objective.expr)
+    with variables_restored(formulation.model):
+        optimum.problem.load(optimum.values)
+        return not math.isclose(value_of(objective.expr), saved, rel_tol=_SAME_OPTIMUM, abs_tol=FEASIBILITY)
 
 
 def _reopened(case: Mapping[str, Any], path: Path, loads: list[int]) -> Study:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.numeric_types import native_types
 from pyomo.repn import generate_standard_repn
 
@@ -63,6 +63,18 @@ def free_variables(expression: Any, is_left_out: Callable[[Any], bool] = lambda 
 
 
 def _constraints_of(point: OperatingPoint) -> Iterator[Any]:
+    """After an outage, the intact state's constraints on the settings that it keeps hold too."""
+    yield from _declared_for(point)
+    if point.state.outage is not None and point.leader is not None:
+        settings = (variable for decision in point.decisions() for variable in decision.variables.values())
+        outputs = (variable for name in ("pg", "qg", "vm") for variable in point.named(name).values())
+        kept = ComponentSet(each for each in (*settings, *outputs) if each.parent_block() is not point.block)
+        for constraint in _declared_for(point.leader):
+            if all(each in kept or each.is_integer() for each in free_variables(constraint.body)):
+                yield constraint
+
+
+def _declared_for(point: OperatingPoint) -> Iterator[Any]:
     """Those of the point's own block, and those that hold for all periods. An objective's own are no limits."""
     of_objectives = (part for kind in objectives_of(point.study) if kind(point).is_declared for part in kind.parts)
     left_out = {STATE_BLOCKS, *BALANCES, *of_objectives}

@@ -107,6 +107,7 @@ class _Comparison:
     ) -> None:  # fmt: skip
         self._network, self._point, self._twin, self._omissions = network, point, twin, omissions
         self._numbering = numbering
+        self._own_blocks = [point.block, *([point.leader.block] if point.state.outage and point.leader else [])]
         self._ours, self._theirs = _quantities(point), _quantities(twin)
         self._counterparts: Any = ComponentMap()
         for (name, key), ours in self._ours.items():
@@ -207,7 +208,7 @@ class _Comparison:
         kind, index = constraint.parent_component().local_name, constraint.index()
         if id(constraint) in names:
             self._omissions.add(*names[id(constraint)])
-        elif kind in _CONSTRAINT_WORDS and constraint.parent_block() is self._point.block and index is not None:
+        elif kind in _CONSTRAINT_WORDS and constraint.parent_block() in self._own_blocks and index is not None:
             words, place = _CONSTRAINT_WORDS[kind]
             on_current = " on the current" if words == "ratings" and self._point.study.limits_current else ""
             row = index[0] if isinstance(index, tuple) else index
