@@ -25,6 +25,7 @@ from pyomo_orpd.errors import InputError
 from pyomo_orpd.models.formulation import Formulation
 from pyomo_orpd.models.lookup import formulation_of
 from pyomo_orpd.solvers.base import Prepared
+from pyomo_orpd.solvers.log import guarding_output_file
 from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.solvers.registry import find_solver
 
@@ -51,7 +52,8 @@ def solve(
             raise InputError("--state chooses what --save and --save-net write, so it needs one of them.")
         formulation_of(model).require_state(state)
     prepared, started = Prepared(model), clock.now()
-    outcome, found = method.run(prepared)
+    with guarding_output_file(options):
+        outcome, found = method.run(prepared)
     written = list(save)
     for path in written:
         save_model(model, path, state=state)

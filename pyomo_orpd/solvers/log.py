@@ -1,16 +1,17 @@
-"""Where a solver's log goes: the options `tee` and `logfile`."""
+"""Where a solver's log goes: the options `tee`, `logfile` and `output_file`."""
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pyomo.common.log import LogStream
 
 from pyomo_orpd.cases.formats.disk import user_path
-from pyomo_orpd.cases.formats.output.files import growing_file
+from pyomo_orpd.cases.formats.output.files import growing_file, making_way
 from pyomo_orpd.errors import InputError
 from pyomo_orpd.solvers.compiled_output import compiled_output_to
 
@@ -79,3 +80,16 @@ def open_log(tee: Any, logfile: Any) -> Iterator[Log]:
         except OSError as error:
             raise InputError(f"The logfile '{logfile}' cannot be written: {error.strerror}.") from None
         yield log.also_to(file)
+
+
+@contextmanager
+def guarding_output_file(options: Mapping[str, Any]) -> Iterator[None]:
+    """Ipopt opens the file of its option `output_file` itself, and would empty a file of the user's."""
+    name, is_appended = options.get("output_file"), str(options.get("file_append")).lower() in TRUE_WORDS
+    with ExitStack() as stack:
+        if name and not is_appended:
+            try:
+                stack.enter_context(making_way(Path(str(name))))
+            except OSError as error:
+                raise InputError(f"The output_file '{name}' cannot be written: {error.strerror}.") from None
+        yield

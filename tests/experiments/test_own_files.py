@@ -1,6 +1,7 @@
 """No writer destroys a file that we did not write, or that was edited since."""
 
 import json
+import os
 import re
 import warnings
 from pathlib import Path
@@ -120,6 +121,18 @@ def test_a_report_without_a_record_is_kept_and_replaced(tmp_path):
     assert (tmp_path / "earlier-report-1/summary.csv").read_text() == "perhaps edited"
 
 
+def test_without_a_record_a_file_that_is_younger_than_the_page_stays(tmp_path):
+    for name, text in {"summary.csv": "old", "report.html": FIRST_RELEASES_PAGE}.items():
+        (tmp_path / name).write_text(text)
+        os.utime(tmp_path / name, (1e9, 1e9))
+    own_file(tmp_path / "tables.tex")
+    for version in (1, 2):
+        with pytest.warns(UserWarning, match="kept in earlier-report-1|in place of tables.tex"):
+            names = write_report(tmp_path, version, ["summary.csv", "tables.tex", "report.html"])
+        assert names == ["summary.csv", "tables-orpd.tex", "report.html"]
+    assert (tmp_path / "tables.tex").read_text() == "mine"
+
+
 def test_the_earlier_list_of_files_is_taken_over(tmp_path):
     for name in ("summary.csv", "stale.csv"):
         (tmp_path / name).write_text("ours")
@@ -150,6 +163,14 @@ def test_a_named_path_is_written_and_the_users_file_is_kept(name, obstacle, tmp_
     with pytest.warns(UserWarning, match=f"kept as {name}.2.bak"):
         WRITERS[name](model, path)
     assert [each.read_bytes() for each in sorted(tmp_path.glob("*.bak"))] == [edited, b"mine"]
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_result_is_not_saved_over_a_stored_comparison(tmp_path):
+    compare(tmp_path)
+    with pytest.raises(orpd.InputError, match="a part of a stored comparison"):
+        orpd.save(orpd.build_dispatch("ed6"), tmp_path / "experiment.json")
+    assert len(orpd.load_comparison(tmp_path).runs) == 1
 
 
 def test_a_reserved_empty_file_and_a_long_name_are_written(tmp_path, monkeypatch):

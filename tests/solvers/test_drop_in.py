@@ -233,6 +233,16 @@ def test_an_output_file_is_written_without_tee(name, capfd):
     assert capfd.readouterr().out == ""
 
 
+@both_names
+def test_an_output_file_does_not_destroy_the_users_file(name):
+    Path("out.txt").write_text("mine")
+    with pytest.warns(UserWarning, match="kept as out.txt.bak"):
+        pyo.SolverFactory(name).solve(hs71(), options={"output_file": "out.txt"})
+    pyo.SolverFactory(name).solve(hs71(), options={"output_file": "out.txt"})
+    assert "Number of Iterations" in Path("out.txt").read_text()
+    assert [each.read_text() for each in Path().glob("*.bak")] == ["mine"]
+
+
 def test_a_print_level_needs_tee(capfd):
     solve(hs71(), options={"print_level": 5})
     assert capfd.readouterr().out == ""

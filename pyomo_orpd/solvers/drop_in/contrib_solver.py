@@ -24,7 +24,7 @@ from pyomo_orpd.solvers.drop_in.solver_factory import SUMMARY, FactoryIpopt
 from pyomo_orpd.solvers.ipopt.binding import ipopt_version
 from pyomo_orpd.solvers.ipopt.hints import with_model_scaling
 from pyomo_orpd.solvers.ipopt.options import can_run_with
-from pyomo_orpd.solvers.log import open_log
+from pyomo_orpd.solvers.log import guarding_output_file, open_log
 from pyomo_orpd.solvers.pyomo_api.contrib_results import SolutionLoader, config_values, picklable
 
 _SHORTEST_LIMIT = 1e-9  # Ipopt refuses a time limit of zero
@@ -57,9 +57,9 @@ class ContribIpopt(Ipopt):
         started, timestamp = clock.now(), datetime.datetime.now(datetime.UTC)
         config = self.config(value=keywords, preserve_implicit=True)
         StaleFlagManager.mark_all_as_stale()
-        text = io.StringIO()
-        with open_log(config.tee, logfile) as log:
-            run = run_ipopt(model, _options(model, config), log.also_to(text))
+        text, options = io.StringIO(), _options(model, config)
+        with open_log(config.tee, logfile) as log, guarding_output_file(options):
+            run = run_ipopt(model, options, log.also_to(text))
 
         results = _results(model, run, _ending_before_ipopt(model, run, config))
         results.solver_name, results.solver_version = self.name, self.version()

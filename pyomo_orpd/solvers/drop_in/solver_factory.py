@@ -15,7 +15,7 @@ from pyomo_orpd.solvers.drop_in.method import Ending, Run, run_ipopt
 from pyomo_orpd.solvers.drop_in.options import read_drop_in_options
 from pyomo_orpd.solvers.ipopt.binding import ipopt_file, ipopt_version
 from pyomo_orpd.solvers.ipopt.options import can_run_with
-from pyomo_orpd.solvers.log import open_log
+from pyomo_orpd.solvers.log import guarding_output_file, open_log
 from pyomo_orpd.solvers.options import convert
 from pyomo_orpd.solvers.pyomo_api.results import add_solution, load_results, new_results, wanted_suffixes
 
@@ -85,7 +85,7 @@ class FactoryIpopt(IPOPT):
             **{name: value for name, value in keywords.items() if name not in _ABOUT_FILES},
         })  # fmt: skip
         limit = None if timelimit in _NO_TIME_LIMIT else convert(timelimit, float, "ipopt: 'timelimit'")
-        with open_log(tee, logfile) as log:
+        with open_log(tee, logfile) as log, guarding_output_file(checked):
             run = run_ipopt(model, checked, log, limit)
         results = _results(run, suffixes)
         results.solver.time = results.solver.wallclock_time = clock.now() - started

@@ -12,7 +12,7 @@ from pyomo_orpd import clock
 from pyomo_orpd.errors import InputError, listing
 from pyomo_orpd.models.lookup import formulation_of
 from pyomo_orpd.solvers.base import Found, Method, Prepared
-from pyomo_orpd.solvers.log import open_log
+from pyomo_orpd.solvers.log import guarding_output_file, open_log
 from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.solvers.pyomo_api.results import add_solution, load_results, new_results, wanted_suffixes
 from pyomo_orpd.solvers.suffixes import BOUND_MULTIPLIERS, SuffixValues, wanted_multipliers
@@ -83,7 +83,7 @@ def run_with_log(
     """
     options = dict(options)
     logfile = options.pop("logfile", None)
-    with open_log(options.get("tee"), logfile) as log:
+    with open_log(options.get("tee"), logfile) as log, guarding_output_file(options):
         method = configure(options | {"tee": log})
         prepared = Prepared(model)
         wanted = wanted_multipliers(model, suffixes)

@@ -19,6 +19,8 @@ def write_file(
     """Write a file completely or not at all, and never over one of the `inputs`."""
     refuse_to_replace(path, inputs)
     data, record = as_bytes(content), Record(path.parent)
+    if purpose is not Purpose.STORE and record.purpose_of(path.name) == Purpose.STORE:
+        raise InputError(f"{path} is a part of a stored comparison, and is never replaced: choose another name.")
     is_replaceable = digest_of_file(path) == digest(data) or _is_replaceable(path, record, purpose)
     record.add([Entry(path.name, digest(data), purpose)])
     write_atomically(path, data, make_room=None if is_replaceable else _keep_as_backup)
@@ -32,13 +34,18 @@ def write_new_file(path: Path, content: str | bytes) -> None:
 @contextmanager
 def growing_file(path: Path) -> Iterator[TextIO]:
     """A text file that can be read while it is written, such as a log. It may also be a device or a pipe."""
+    with making_way(path), path.open("w", encoding="utf-8") as file:
+        yield file
+
+
+@contextmanager
+def making_way(path: Path) -> Iterator[None]:
+    """Let any code write to the path, such as a compiled library's. What it leaves there counts as our result."""
     is_file = (os.path.isfile(path) or not os.path.exists(path)) and not _is_standard_stream(path)
     if is_file and not _is_replaceable(path, Record(path.parent), Purpose.RESULT):
         _keep_as_backup(path)
-    file = path.open("w", encoding="utf-8")
     try:
-        with file:
-            yield file
+        yield
     finally:
         if is_file:
             adopt(path, Purpose.RESULT)

@@ -17,6 +17,7 @@ PAGE = "report.html"
 _MARK_OF_OUR_PAGES = b"</title><style>\nbody { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a;"
 # The first release wrote these files. Its pages do not list them.
 _FIRST_FILES = ("summary.csv", "runs.csv", "tests.csv", "ranks.csv", "tables.tex", "controls.csv", "figures/")
+_SECONDS_TO_COPY = 2  # in a copy of a folder, the files can be this much younger than the page
 
 
 class ReportFolder:
@@ -56,7 +57,11 @@ class ReportFolder:
         return is_ours and not is_among(path, self._inputs)
 
     def _may_be_ours(self, name: str) -> bool:
-        return _matches(name, self._unrecorded) and digest_of_file(self._folder / name) is not None
+        """Without a record, only its date can show that a file was edited: a report's page is written last."""
+        path = self._folder / name
+        if not _matches(name, self._unrecorded) or digest_of_file(path) is None:
+            return False
+        return path.stat().st_mtime < (self._folder / PAGE).stat().st_mtime + _SECONDS_TO_COPY
 
     def finish(self) -> None:
         """Write the files and remove the earlier report's others, so that a paper cannot pick up an outdated one."""
