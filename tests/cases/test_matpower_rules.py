@@ -202,3 +202,58 @@ def test_fields_columns_and_variables_that_nothing_reads_are_named(tmp_path):
 def test_a_field_of_the_wrong_type_is_refused(field, value):
     with pytest.raises(orpd.InputError, match=f"the case dict, {field}: not a rectangular table"):
         orpd.study(nine_buses() | {field: value})
+
+
+def test_a_tap_range_in_percent_is_no_angle_limit_unless_the_branch_shifts_the_phase():
+    case = nine_buses()
+    case["branch"][0, 11:13] = 90, 110
+    with pytest.warns(UserWarning, match="range of tap ratios"):
+        assert orpd.study(case).angle_deg == {}
+    case["branch"][0, 9] = 100
+    assert orpd.study(case).angle_deg == {1: (90, 110)}
+
+
+def test_angle_limits_in_radians_are_named_and_other_small_ones_are_not():
+    case = nine_buses()
+    case["branch"][:2, 11:13] = (-1.33, 1.33), (-3.14, 3.14)
+    with pytest.warns(UserWarning, match="branch row 2 look like radians"):
+        assert orpd.study(case).angle_deg == {1: (-1.33, 1.33), 2: (-3.14, 3.14)}
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "columns", "values", "field"),
+    [
+        ("bus", 5, [11, 12], [110, 90], "VMIN"),
+        ("bus", 5, [11, 12], 0, "VMAX"),
+        ("gen", 2, 5, 345, "VG"),
+        ("branch", 1, 8, 97, "TAP"),
+    ],
+)
+def test_values_that_are_not_in_per_unit_are_named(table, row, columns, values, field):
+    case = nine_buses()
+    case[table][row - 1, columns] = values
+    with pytest.warns(UserWarning, match=f"{field} of {table} row {row} is read in per unit, but is far from 1"):
+        orpd.study(case)
+
+
+@pytest.mark.parametrize(("column", "value"), [(8, 1e-320), (8, 1e200), (3, 1e-320)])
+def test_a_branch_whose_admittance_would_overflow_is_refused(column, value):
+    case = nine_buses()
+    case["branch"][0, column] = value
+    with pytest.raises(orpd.InputError, match=r"branch row 1: (TAP is|BR_R and BR_X are)"):
+        orpd.study(case)
+
+
+def test_an_empty_row_that_is_out_of_service_gets_one_warning():
+    case = nine_buses()
+    case["bus"] = np.vstack([case["bus"], [10, 4] + [np.nan] * 11])
+    with pytest.warns(UserWarning, match="each of PD, QD, GS, BS, VM, VA, VMIN, VMAX of bus row 10") as caught:
+        orpd.study(case)
+    assert len(caught) == 1
+
+
+def test_a_lone_zero_is_an_angle_limit_and_is_named():
+    case = nine_buses()
+    case["branch"][0, 11:13] = 0, 360
+    with pytest.warns(UserWarning, match="branch row 1 keep the angle on one side of zero"):
+        assert orpd.study(case).angle_deg == {1: (0, np.inf)}

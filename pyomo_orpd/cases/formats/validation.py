@@ -7,6 +7,9 @@ from pyomo_orpd.cases.network import Branch, BusKind, Generator, Network
 from pyomo_orpd.cases.topology import Topology
 from pyomo_orpd.errors import InputError
 
+SMALLEST = 1e-50
+"""Admittances multiply the inverses of a few per-unit values, and overflow if those are far smaller than this."""
+
 
 def validate(network: Network) -> None:
     """Refuse data that no power flow can use. Equipment that is out of service may hold anything."""
@@ -66,7 +69,11 @@ def _faults(branch: Branch) -> Iterator[str]:
         yield "BR_R, BR_X, BR_B, TAP and SHIFT must be finite numbers"
     if not (branch.r or branch.x):
         yield "BR_R and BR_X are both zero, an infinite admittance"
+    elif math.hypot(branch.r, branch.x) < SMALLEST:
+        yield "BR_R and BR_X are both nearly zero, an infinite admittance"
     if branch.ratio < 0:
         yield f"TAP is {branch.ratio:g}, but cannot be negative"
+    elif branch.ratio and not SMALLEST < branch.ratio < 1 / SMALLEST:
+        yield f"TAP is {branch.ratio:g}, but must be a ratio in per unit, or 0 for a line"
     if not branch.rating >= 0:
         yield f"RATE_A is {branch.rating:g}, but cannot be negative"

@@ -34,6 +34,9 @@ _STAND_INS = {
 }
 # Published reactive power studies keep a transformer's range of ratios, such as 0.9 and 1.1, in the angle columns.
 _RATIOS = (0.7, 1.3)
+# A voltage or a ratio outside this range is in other units, such as percent or kV.
+_PER_UNIT = (0.2, 5.0)
+_USUAL_LIMITS_IN_RADIANS = np.radians([30, 45, 60, 90, 180, 360])
 
 
 class Columns:
@@ -57,10 +60,10 @@ class Columns:
             | self._is_at("T_BUS", BusKind.ISOLATED),
         }
         """For each row of each table, whether it is out of service."""
-        for table, fields in COLUMNS.items():
-            for field in fields:
-                self._check(table, field)
+        for table in COLUMNS:
+            self._check(table)
         self._note_unknown_buses()
+        self._note_other_units()
 
     def rows(self, table: str) -> list[tuple[Any, ...]]:
         """The values of each row, in the order of the table's `COLUMNS`."""
@@ -74,7 +77,7 @@ class Columns:
         limits[:, : given.shape[1]] = given
         lower, upper = limits.T
         is_absent = ~given.any(axis=1)
-        for is_wrong, reason in _angle_faults(lower, upper, has_both=given.shape[1] == 2):
+        for is_wrong, reason in _angle_faults(lower, upper, self._cells["SHIFT"], has_both=given.shape[1] == 2):
             if rows := (np.flatnonzero(is_wrong & ~is_absent) + 1).tolist():
                 values = " and ".join(f"{value:g}" for value in given[rows[0] - 1])
                 self.notes.append(
@@ -84,6 +87,9 @@ class Columns:
             is_absent |= is_wrong
         lower[is_absent | (lower <= -WHOLE_TURN)] = -math.inf
         upper[is_absent | (upper >= WHOLE_TURN)] = math.inf
+        for is_doubtful, doubt in _angle_doubts(lower, upper):
+            if rows := (np.flatnonzero(is_doubtful & ~self.is_idle["branch"]) + 1).tolist():
+                self.notes.append(f"ANGMIN and ANGMAX of branch row {listing(rows)} {doubt}")
         return list(zip(lower.tolist(), upper.tolist(), strict=True))
 
     def _wide_enough(self, values: Any, table: str, origin: str) -> np.ndarray:
@@ -116,20 +122,40 @@ class Columns:
                 return in_service & ~self._is_at("GEN_BUS", BusKind.LOAD)
         return in_service
 
-    def _check(self, table: str, field: str) -> None:
-        cells = self._cells[field]
-        is_bad = np.isnan(cells) if field in _MAY_BE_INFINITE else ~np.isfinite(cells)
-        if field in _WHOLE:
-            is_bad |= (cells != np.rint(cells)) | (np.abs(cells) > _LARGEST_EXACT_INTEGER)
-        if not (rows := (np.flatnonzero(is_bad) + 1).tolist()):
-            return
-        for row in np.flatnonzero(is_bad & self._is_needed(table, field))[:1].tolist():
-            wanted = _requirement(field, cells[row])
-            raise InputError(f"{self._place(table, row + 1)}: {field} is {cells[row]:g}, but must be {wanted}.")
-        wanted = _requirement(field, cells[rows[0] - 1])
-        self.notes.append(f"{field} of {table} row {listing(rows)} is not {wanted}, but the result does not need it")
-        if field in _STAND_INS:
-            self._cells[field] = np.where(is_bad, _STAND_INS[field], cells)
+    def _check(self, table: str) -> None:
+        """Refuse a bad value that is needed. The others get one note for all fields with the same fault."""
+        fields_by_fault: dict[str, list[str]] = {}
+        for field in COLUMNS[table]:
+            cells = self._cells[field]
+            is_bad = np.isnan(cells) if field in _MAY_BE_INFINITE else ~np.isfinite(cells)
+            if field in _WHOLE:
+                is_bad |= (cells != np.rint(cells)) | (np.abs(cells) > _LARGEST_EXACT_INTEGER)
+            if not (rows := (np.flatnonzero(is_bad) + 1).tolist()):
+                continue
+            for row in np.flatnonzero(is_bad & self._is_needed(table, field))[:1].tolist():
+                wanted = _requirement(field, cells[row])
+                raise InputError(f"{self._place(table, row + 1)}: {field} is {cells[row]:g}, but must be {wanted}.")
+            fault = f"of {table} row {listing(rows)} is not {_requirement(field, cells[rows[0] - 1])}"
+            fields_by_fault.setdefault(fault, []).append(field)
+            if field in _STAND_INS:
+                self._cells[field] = np.where(is_bad, _STAND_INS[field], cells)
+        for fault, fields in fields_by_fault.items():
+            subject = fields[0] if len(fields) == 1 else f"each of {', '.join(fields)}"
+            self.notes.append(f"{subject} {fault}, but the result does not need it")
+
+    def _note_other_units(self) -> None:
+        cells, (low, high) = self._cells, _PER_UNIT
+        for table, field, is_odd in (
+            ("bus", "VMIN", cells["VMIN"] > high),
+            ("bus", "VMAX", cells["VMAX"] < low),
+            ("gen", "VG", (cells["VG"] < low) | (cells["VG"] > high)),
+            ("branch", "TAP", ((cells["TAP"] > 0) & (cells["TAP"] < low)) | (cells["TAP"] > high)),
+        ):
+            if rows := (np.flatnonzero(is_odd & self._is_needed(table, field)) + 1).tolist():
+                self.notes.append(
+                    f"{field} of {table} row {listing(rows)} is read in per unit, but is far from 1 "
+                    f"(row {rows[0]} has {cells[field][rows[0] - 1]:g})"
+                )
 
     def _note_unknown_buses(self) -> None:
         for table, field in (("gen", "GEN_BUS"), ("branch", "F_BUS"), ("branch", "T_BUS")):
@@ -140,9 +166,24 @@ class Columns:
                 )
 
 
-def _angle_faults(lower: np.ndarray, upper: np.ndarray, has_both: bool) -> list[tuple[np.ndarray, str]]:
+def _angle_doubts(lower: np.ndarray, upper: np.ndarray) -> list[tuple[np.ndarray, str]]:
+    """Each way in which possible angle limits may not be meant: the rows that show it, and the words for it."""
+    are_radians = (lower == -upper) & np.isclose(upper[:, None], _USUAL_LIMITS_IN_RADIANS, rtol=1e-3).any(axis=1)
+    has_lone_zero = ((lower == 0) & np.isinf(upper)) | ((upper == 0) & np.isinf(lower))
+    return [
+        (are_radians, "look like radians, but are used as degrees. If they are radians, multiply them by 180/pi"),
+        (has_lone_zero, "keep the angle on one side of zero, as in MATPOWER. For no limits, write -360 and 360"),
+    ]
+
+
+def _angle_faults(
+    lower: np.ndarray, upper: np.ndarray, shift: np.ndarray, has_both: bool
+) -> list[tuple[np.ndarray, str]]:
     """Each way in which two columns cannot be angle limits: the rows that show it, and the words for it."""
-    are_ratios = (np.minimum(lower, upper) >= _RATIOS[0]) & (np.maximum(lower, upper) <= _RATIOS[1])
+    least, most = np.minimum(lower, upper), np.maximum(lower, upper)
+    are_ratios = (least >= _RATIOS[0]) & (most <= _RATIOS[1])
+    # The same in percent. Only a phase shift could put so large an angle across a branch.
+    are_ratios |= (least >= 100 * _RATIOS[0]) & (most <= 100 * _RATIOS[1]) & (shift == 0)
     return [
         (are_ratios, "they look like a range of tap ratios, which belongs under [tap] in a study file"),
         (np.isnan(lower) | np.isnan(upper), "they are not both numbers"),

@@ -1,7 +1,6 @@
 """Makes a checked network from MATPOWER's bus, gen and branch matrices."""
 
 import copy
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from pyomo_orpd.cases.formats.matpower.left_out import left_out, left_out_of_orp
 from pyomo_orpd.cases.formats.matpower.numbers import Locator, numbers
 from pyomo_orpd.cases.formats.matpower.opf_matrices import with_opf_data
 from pyomo_orpd.cases.formats.matpower.versions import in_second_format
-from pyomo_orpd.cases.formats.validation import validate
+from pyomo_orpd.cases.formats.validation import SMALLEST, validate
 from pyomo_orpd.cases.network import Branch, Bus, Generator, Network
 from pyomo_orpd.errors import InputError
 
@@ -24,9 +23,9 @@ def network_from_matrices(case: Mapping[str, Any], name: str, origin: str, locat
                 f"{origin}: there is no '{key}'. A case needs baseMVA, bus, gen and branch; is it cut short?"
             )
     base = numbers(case["baseMVA"], f"{origin}, baseMVA").ravel()
-    if base.size != 1 or not 0 < base[0] < math.inf:
+    if base.size != 1 or not SMALLEST < base[0] < 1 / SMALLEST:
         given = f"{base[0]:g}" if base.size == 1 else f"{base.size} numbers"
-        raise InputError(f"{origin}: baseMVA must be one positive number, not {given}.")
+        raise InputError(f"{origin}: baseMVA must be one positive number, such as 100, not {given}.")
     case, version_notes = in_second_format(case, origin)
     columns = Columns(case, origin, place)
     buses = tuple(Bus(*row) for row in columns.rows("bus"))
