@@ -23,6 +23,7 @@ _BROKEN_OFF = (
 )  # fmt: skip
 # These say something of the search's own point, which is not true of a better one.
 _ABOUT_THE_POINT = (Stop.LOCAL_OPTIMUM, Stop.SOFT_LIMITS)
+_AT_AN_OPTIMUM = (*_ABOUT_THE_POINT, Stop.GLOBAL_OPTIMUM)
 _ABOUT_INFEASIBILITY = (Stop.LOCALLY_INFEASIBLE, Stop.LEAST_VIOLATION, Stop.PROVEN_INFEASIBLE)
 _BY_THE_USER = (Stop.INTERRUPTED, Stop.CALLBACK)
 _NO_REASON_TO_GO_ON = (*_BY_THE_USER, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT, Stop.UNBOUNDED)
@@ -71,8 +72,10 @@ class BestPointRun:
     def _best_of(self, found: Found) -> Found:
         """The search's own result, unless the incumbent is clearly better."""
         incumbent, merit = self._incumbent, self._incumbent.merit_of(found.values)
-        if found.stop in _BROKEN_OFF or not merit.is_feasible:
-            with suppress(KeyboardInterrupt):  # a second Ctrl-C must not lose what there is
+        with suppress(KeyboardInterrupt):  # a second Ctrl-C must not lose what there is
+            if found.stop not in _AT_AN_OPTIMUM or not merit.is_feasible:
+                incumbent.complete_start()
+            if found.stop in _BROKEN_OFF or not merit.is_feasible:
                 incumbent.finish(found.values)
         # A finished search has kept the equalities, so a smaller excess that breaks them is no better.
         may_be_infeasible = found.stop in _BROKEN_OFF or (

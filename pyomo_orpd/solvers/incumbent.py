@@ -22,12 +22,9 @@ class Incumbent:
     def __init__(self, judge: Judge, solved: SolvedPoints, price: float | None = None) -> None:
         """With a `price`, the limits are soft."""
         self._judge, self._solved, self._price = judge, solved, price
-        self.values = solved.of_start[0]
-        self.merit = self.merit_of(self.values)
-        for values in solved.of_start[1:]:
-            self._keep_if_best(values)
-        self.start = self.values
+        self.start = min(map(self._with_whole_integers, solved.of_start), key=self.merit_of)
         """The best of the model's own values and of the points that their controls lead to."""
+        self.values, self.merit = self.start, self.merit_of(self.start)
         self._latest: Floats | None = None
         self._latest_relaxed: Floats | None = None
         """The latest point that breaks nothing but the integrality."""
@@ -41,6 +38,13 @@ class Incumbent:
         if merit.is_unsolved and merit.excess == 0:
             self._latest_relaxed = values
 
+    def complete_start(self) -> None:
+        """Also consider the start that only the reduced problem gives."""
+        starts = [self.start, *map(self._with_whole_integers, self._solved.of_reduced_start)]
+        self.start = min(starts, key=self.merit_of)
+        if (merit := self.merit_of(self.start)) <= self.merit:
+            self.values, self.merit = self.start, merit
+
     def finish(self, last: Floats) -> None:
         """Round and solve the points at which a search has broken off. That costs too much to do for each offer."""
         unfinished = [last, self._latest, self._latest_relaxed]
@@ -53,9 +57,14 @@ class Incumbent:
             self._keep_if_best(self._solved.within_limits(self.values))
 
     def _keep_if_best(self, values: Floats) -> Merit:
-        if not self._judge.has_fractions(values):  # beside a big-M, even a tiny fraction could hide a violation
-            values = np.where(self._judge.problem.integer, np.rint(values) + 0.0, values)
+        values = self._with_whole_integers(values)
         merit = self.merit_of(values)
         if merit < self.merit:
             self.values, self.merit = values, merit
         return merit
+
+    def _with_whole_integers(self, values: Floats) -> Floats:
+        """Tiny fractions are rounded away, because beside a big-M they could hide a violation."""
+        if self._judge.has_fractions(values):
+            return values
+        return np.where(self._judge.problem.integer, np.rint(values) + 0.0, values)

@@ -105,5 +105,6 @@ class Metaheuristic(Method):
 def _stand_in(prepared: Prepared, stop: Stop) -> Floats:
     """The point of a search in which no candidate had a solution. If it was cut short, a network's base point."""
     if stop in (Stop.TIME_LIMIT, Stop.INTERRUPTED) and prepared.judge.has_power_flow:
-        return min(prepared.solved_points.of_start, key=prepared.judge.merit)
+        solved = prepared.solved_points
+        return min(solved.of_start + solved.of_reduced_start, key=prepared.judge.merit)
     return prepared.start

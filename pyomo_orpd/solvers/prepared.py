@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo_orpd.algorithms.driver import Progress
 from pyomo_orpd.arrays import Floats
@@ -26,6 +26,13 @@ from pyomo_orpd.solvers.solved_points import SolvedPoints
 from pyomo_orpd.stop import Stop
 
 
+class LastIterate(NamedTuple):
+    """Where Ipopt has stopped before it converged. Its multipliers serve for a warm start, but are no prices."""
+
+    values: Floats
+    suffixes: dict[str, list[tuple[Any, float]]]
+
+
 @dataclass
 class Found:
     """What a search hands back, before verification."""
@@ -37,6 +44,8 @@ class Found:
     history: list[Progress] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     suffixes: dict[str, list[tuple[Any, float]]] = field(default_factory=dict)
+    """The multipliers, if the point is a local optimum."""
+    last_iterate: LastIterate | None = None
 
 
 class Prepared:

@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 import pyomo_orpd as orpd
 from pyomo_orpd.solvers.ipopt.callbacks import Callbacks
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
+from pyomo_orpd.solvers.prepared import Prepared
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*leaves the suffix", "ignore:.*annealing")
+pytestmark = pytest.mark.filterwarnings("ignore:.*[Tt]he suffix", "ignore:.*annealing")
 BRIEF = {"max_evaluations": 60, "starts": 1, "ipopt_iterations": 60}
 
 
@@ -89,9 +90,25 @@ def test_no_solve_of_a_rugged_model_is_worse_than_its_start(ticking_clock, seed,
     ticking_clock(1.0)
     outcome = solve(ending[0], model, **ending[1])
     assert_no_worse(outcome, model, start)
-    if model.dual and kind != "linear":  # the state is free, so the Lagrangian has no slope along it
+    are_estimates = ending[0] == "ipopt" and outcome.stop in ("iteration_limit", "time_limit")
+    if model.dual and not are_estimates and kind != "linear":
+        # The state is free, so the Lagrangian has no slope along it.
         slope = (1 + 0.003 * model.state.value**2) * model.dual[model.law] + model.dual[model.cap]
         assert slope == pytest.approx(int(sense) * 0.02, abs=1e-4)
+
+
+@pytest.mark.parametrize(("name", "options"), [("ipopt", {"max_iter": 2}), ("hybrid", {"max_evaluations": 1})])
+def test_the_controls_of_a_start_count_even_if_its_state_is_wrong(name, options):
+    model, start = rugged(3, "smooth", pyo.minimize)
+    model.state.value = 1000
+    assert_no_worse(solve(name, model, **options), model, start)
+
+
+def test_a_solve_that_converges_spends_no_time_on_a_reduction(monkeypatch):
+    model, _ = rugged(3, "smooth", pyo.minimize)
+    model.state.value = 1000
+    monkeypatch.delattr(Prepared, "reduced")
+    assert solve("ipopt", model).stop == "local_optimum"
 
 
 def network(kind):

@@ -91,7 +91,7 @@ def test_a_time_limit_leaves_time_for_them(ticking_clock):
     [
         ("pso", BRIEF, 210, "a metaheuristic computes no multipliers"),
         ("hybrid", BRIEF, 900, "not feasible"),
-        ("ipopt", {"max_iter": 1}, 210, "only a local optimum"),
+        ("ipopt", {"time_limit": 1e-9}, 210, "only a local optimum"),
         ("ipopt", {"soft_limits": True}, 210, "soft limits"),
     ],
 )
@@ -102,3 +102,32 @@ def test_without_multipliers_there_is_a_warning_and_no_stale_value(factory, name
     with pytest.warns(UserWarning, match=f"orpd.{name} leaves the suffix 'dual'.*{reason}"):
         factory(f"orpd.{name}").solve(model, **options)
     assert not multipliers(model)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, ContribFactory], ids=["environ", "contrib"])
+def test_at_a_limit_ipopt_gives_those_of_its_last_iterate(factory):
+    needed = pyo.SolverFactory("orpd.ipopt").solve(units()).solver.ipopt_iterations
+    factory("orpd.ipopt").solve(model := units(), solver_options={"max_iter": needed - 1})
+    assert multipliers(model) == pytest.approx(of_ipopt(units()), rel=1e-3, abs=1e-2)
+
+
+@pytest.mark.filterwarnings("ignore:.*has not converged")
+@pytest.mark.parametrize("kind", ["network", "outages"])
+def test_a_solve_that_was_cut_short_goes_on_from_its_multipliers(kind):
+    solver, model = pyo.SolverFactory("orpd.ipopt"), importing(BUILDERS[kind]())
+    assert solver.solve(model, max_iter=6).outcome.stop == "iteration_limit"
+    assert len(model.dual) == len(list(model.component_data_objects(pyo.Constraint, active=True)))
+    model.dual.direction = pyo.Suffix.IMPORT_EXPORT
+    for side in "LU":
+        model.add_component(f"ipopt_z{side}_in", pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        model.component(f"ipopt_z{side}_in").update(model.component(f"ipopt_z{side}_out"))
+    warm, cold = solver.solve(model, warm_start_init_point="yes").outcome, solver.solve(BUILDERS[kind]()).outcome
+    assert warm.objective == pytest.approx(cold.objective, rel=1e-6)
+
+
+def test_those_of_an_iterate_that_is_not_returned_come_with_a_warning():
+    optimum = pyo.SolverFactory("orpd.ipopt").solve(model := units()).outcome.objective
+    with pytest.warns(UserWarning, match="'dual'.*last iterate, but the variables hold a better point"):
+        assert pyo.SolverFactory("orpd.ipopt").solve(model, max_iter=1).outcome.objective == optimum
+    assert model.balance in model.dual

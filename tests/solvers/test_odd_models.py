@@ -36,9 +36,14 @@ def test_a_block_gets_its_duals():
 
 
 def test_a_limit_is_not_reported_as_infeasibility():
-    solver = pyo.SolverFactory("orpd.ipopt").solve(orpd.build_orpd("ieee30"), max_iter=1).solver
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([1, 2], bounds=(0, 10), initialize=9)
+    model.valley = pyo.Constraint(expr=100 * (model.x[2] - model.x[1] ** 2) ** 2 + (1 - model.x[1]) ** 2 <= 0.01)
+    model.goal = pyo.Objective(expr=model.x[1] + model.x[2])
+    solver = pyo.SolverFactory("orpd.ipopt").solve(model, max_iter=1).solver
     assert (solver.termination_condition, solver.status) == ("maxIterations", "warning")
     assert not solver.feasible
+    assert pyo.SolverFactory("orpd.ipopt").solve(model).solver.feasible
 
 
 def test_bounds_may_follow_from_linear_constraints():

@@ -27,6 +27,8 @@ class Answer(NamedTuple):
     """Whether it is feasible; or for a soft solve, whether its equalities hold."""
     stop: Stop
     suffixes: dict[str, list[tuple[object, float]]] | None = None
+    estimates: dict[str, list[tuple[object, float]]] | None = None
+    """The multipliers of the last iterate, if Ipopt has not converged."""
 
 
 Solve = Callable[[Prepared], Answer]

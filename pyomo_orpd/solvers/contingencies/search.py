@@ -14,12 +14,13 @@ from pyomo_orpd.solvers.contingencies.conflicts import Conflicts
 from pyomo_orpd.solvers.contingencies.rounds import Answer, Result, Rounds, Solve
 from pyomo_orpd.solvers.contingencies.split import Split
 from pyomo_orpd.solvers.interrupts import noting_interrupts
-from pyomo_orpd.solvers.ipopt.multipliers import suffixes_if_optimal
+from pyomo_orpd.solvers.ipopt.multipliers import suffixes_if_optimal, suffixes_if_unfinished
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
 from pyomo_orpd.solvers.ipopt.point import Point
 from pyomo_orpd.solvers.ipopt.solves import solve_and_round, solve_softly
 from pyomo_orpd.solvers.ipopt.switching import rounding_for
 from pyomo_orpd.solvers.log import NO_LOG, Log
+from pyomo_orpd.solvers.prepared import LastIterate
 from pyomo_orpd.stop import Stop
 
 
@@ -114,6 +115,8 @@ class ContingencySearch:
                 Progress(solver.account.evaluations, clock.now() - self._started, best.answer.objective, 0.0)
             ]
             found.suffixes = self._with_zeros(best.answer.suffixes or {})
+        if best.answer.estimates:
+            found.last_iterate = LastIterate(values, self._with_zeros(best.answer.estimates))
         found.details = (
             self._details | solver.work() | {"outages_in_ipopt": [split.names[k] for k in sorted(best.included)]}
         )
@@ -157,4 +160,5 @@ class ContingencySearch:
 
 def _answer(part: Prepared, point: Point) -> Answer:
     suffixes = suffixes_if_optimal(part.problem, part.smooth, point)
-    return Answer(point.x[: len(part.start)], point.objective, point.feasible, point.stop, suffixes)
+    estimates = suffixes_if_unfinished(part.problem, part.smooth, point)
+    return Answer(point.x[: len(part.start)], point.objective, point.feasible, point.stop, suffixes, estimates)

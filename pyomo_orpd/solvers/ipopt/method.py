@@ -18,13 +18,14 @@ from pyomo_orpd.solvers.ipopt.binding import load_ipopt
 from pyomo_orpd.solvers.ipopt.defaults import NEAR_START
 from pyomo_orpd.solvers.ipopt.hints import pass_hints
 from pyomo_orpd.solvers.ipopt.large.solver import LargeSolver
-from pyomo_orpd.solvers.ipopt.multipliers import suffixes_if_optimal
+from pyomo_orpd.solvers.ipopt.multipliers import suffixes_if_optimal, suffixes_if_unfinished
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
 from pyomo_orpd.solvers.ipopt.options import read_ipopt_options, read_option_file
 from pyomo_orpd.solvers.ipopt.point import Point
 from pyomo_orpd.solvers.ipopt.solves import solve_and_round, solve_softly
 from pyomo_orpd.solvers.ipopt.switching import rounding_for
 from pyomo_orpd.solvers.options import Common, option_names, read_options
+from pyomo_orpd.solvers.prepared import LastIterate
 from pyomo_orpd.stop import Stop
 from pyomo_orpd.tolerances import LOCAL_FEASIBILITY
 
@@ -96,7 +97,7 @@ class Ipopt(Method):
         with noting_interrupts(solver.interrupt):
             point = rounding_for(solver).refine(values)
         found = Found(point.x[: len(values)], _reason_to_stop(solver, point), solver.account.evaluations)
-        found.suffixes = suffixes_if_optimal(solver.problem, solver.smooth, point)
+        _add_multipliers(found, solver, point)
         return found
 
     def _search_contingencies(self, prepared: Prepared, split: Split, started: float, deadline: float) -> Found:
@@ -131,7 +132,7 @@ class Ipopt(Method):
         if point.feasible:
             found.history = [Progress(solver.account.evaluations, clock.now() - started, point.objective, 0.0)]
         if not self.softness.soft_limits:
-            found.suffixes = suffixes_if_optimal(problem, solver.smooth, point)
+            _add_multipliers(found, solver, point)
         if relaxed.feasible and solver.smooth.is_discrete:
             found.details["relaxed_objective"] = problem.sign * relaxed.objective
         return found
@@ -145,9 +146,9 @@ class Ipopt(Method):
         problem = prepared.problem
         relaxed, point = solve_and_round(solver, prepared.start)
         found = Found(point.x[: len(problem.variables)], _reason_to_stop(solver, point), solver.account.evaluations)
+        _add_multipliers(found, solver, point)
         if point.feasible:
             found.history = [Progress(solver.account.evaluations, clock.now() - started, point.objective, 0.0)]
-            found.suffixes = suffixes_if_optimal(solver.problem, solver.smooth, point)
         elif point.stop in _WORTH_SOFTENING and not solver.halted:
             least = solve_softly(prepared, solver)
             if least.excess < math.inf:
@@ -169,6 +170,12 @@ class Ipopt(Method):
         solver = LocalSolver(problem, smooth, self.options, deadline, self.common.tee)
         solver.offer = prepared.offer
         return solver
+
+
+def _add_multipliers(found: Found, solver: LocalSolver, point: Point) -> None:
+    found.suffixes = suffixes_if_optimal(solver.problem, solver.smooth, point)
+    if estimates := suffixes_if_unfinished(solver.problem, solver.smooth, point):
+        found.last_iterate = LastIterate(found.values, estimates)
 
 
 def _reason_to_stop(solver: LocalSolver, point: Point) -> Stop:

@@ -15,11 +15,23 @@ from pyomo_orpd.solvers.ipopt.status import Status
 from pyomo_orpd.solvers.suffixes import as_suffixes, exported
 from pyomo_orpd.stop import Stop
 
+_CUT_SHORT = (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT, Stop.INTERRUPTED)
+
 
 def suffixes_if_optimal(problem: Problem, smooth: SmoothProblem, point: Point) -> dict[str, list[tuple[Any, float]]]:
     """None at all unless Ipopt has converged to a feasible point. Those of an iterate are not the limits' prices."""
+    return multiplier_suffixes(problem, smooth, point) if _is_optimal(point) else {}
+
+
+def suffixes_if_unfinished(problem: Problem, smooth: SmoothProblem, point: Point) -> dict[str, list[tuple[Any, float]]]:
+    """Ipopt's estimates at an iterate from which it could go on. None at all at an optimum or at a dead end."""
+    is_unfinished = not _is_optimal(point) and (point.feasible or point.stop in _CUT_SHORT)
+    return multiplier_suffixes(problem, smooth, point) if is_unfinished and point.multipliers is not None else {}
+
+
+def _is_optimal(point: Point) -> bool:
     has_converged = point.stop is Stop.LOCAL_OPTIMUM or point.status == Status.SEARCH_DIRECTION_BECOMES_TOO_SMALL
-    return multiplier_suffixes(problem, smooth, point) if point.feasible and has_converged else {}
+    return point.feasible and has_converged
 
 
 def multiplier_suffixes(problem: Problem, smooth: SmoothProblem, point: Point) -> dict[str, list[tuple[Any, float]]]:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -94,12 +95,26 @@ def run_with_log(
             log.write_line(outcome.message)
     if outcome.feasible:
         formulation_of(model).warn_of_unstated_limits()
-    if wanted and not found.suffixes:
-        names = listing(f"'{name}'" for name in wanted)
-        warnings.warn(
-            f"{method.name} leaves the suffix {names} empty: {_why_no_multipliers(method, outcome)}", stacklevel=3
-        )
+    found.suffixes = found.suffixes or _unconfirmed_multipliers(method, outcome, found, wanted)
     return prepared, outcome, found
+
+
+def _unconfirmed_multipliers(
+    method: Method, outcome: Outcome, found: Found, wanted: list[str]
+) -> dict[str, list[tuple[Any, float]]]:
+    """Ipopt's last ones, as its executable gives them, or none. Unless they are the returned point's, it warns."""
+    last = found.last_iterate if method.is_local else None
+    names = listing(f"'{name}'" for name in wanted)
+    if wanted and last is None:
+        reason = _why_no_multipliers(method, outcome)
+        warnings.warn(f"{method.name} leaves the suffix {names} empty: {reason}", stacklevel=4)
+    elif wanted and last is not None and not np.array_equal(last.values, found.values):
+        warnings.warn(
+            f"{method.name} has not converged. The suffix {names} holds the estimates of Ipopt's last iterate, "
+            "but the variables hold a better point.",
+            stacklevel=4,
+        )
+    return {} if last is None else last.suffixes
 
 
 def _why_no_multipliers(method: Method, outcome: Outcome) -> str:
