@@ -55,28 +55,36 @@ class _DcFlow:
 
         places, branches = {n: k for k, n in enumerate(topology.buses)}, list(topology.branches.values())
         ends = np.array([(places[each.from_bus], places[each.to_bus]) for each in branches], int).reshape(-1, 2)
-        entries = np.tile([1.0, -1.0], len(branches)), (np.repeat(np.arange(len(branches)), 2), ends.ravel())
-        self._incidence = sparse.csc_matrix(entries, shape=(len(branches), len(places)))
+        self._from, self._to = one, other = ends.T
         self._r, self._g = np.array([each.r for each in branches]), np.array([each.g for each in branches])
         # By the size of the impedance, so that the equations are regular even with series capacitors.
         self._admittance = 1 / np.hypot(self._r, [each.x for each in branches]).clip(1e-7, 1e7)
-        self._slacks = [places[n] for n in topology.references]
-        self._others = np.setdiff1d(np.arange(len(places)), self._slacks)
-        angles = np.radians([topology.buses[n].va for n in topology.references])
+        self._count, self._slacks = len(places), [places[n] for n in topology.references]
+        self._others = np.delete(np.arange(self._count), self._slacks)
+        angles = np.zeros(self._count)
+        angles[self._slacks] = np.radians([topology.buses[n].va for n in topology.references])
         shifts = np.radians([math.remainder(each.shift, 360) for each in branches])
-        self._forced = self._admittance * (self._incidence[:, self._slacks] @ angles - shifts)
-        self._inner = self._incidence[:, self._others]
-        self._factors = splu(sparse.csc_matrix(self._inner.T @ sparse.diags(self._admittance) @ self._inner))
+        self._forced = self._admittance * (angles[one] - angles[other] - shifts)
+        entries = np.outer([1, 1, -1, -1], self._admittance).ravel()
+        positions = np.concatenate([one, other, one, other]), np.concatenate([one, other, other, one])
+        matrix = sparse.csc_matrix((entries, positions), shape=(self._count, self._count))
+        self._factors = splu(matrix[:, self._others][self._others])
+
+    def _at_buses(self, at_from: np.ndarray, at_to: np.ndarray) -> np.ndarray:
+        return np.bincount(self._from, at_from, self._count) + np.bincount(self._to, at_to, self._count)
 
     def _flows(self, demand: np.ndarray) -> np.ndarray:
-        angles = self._factors.solve(-demand[self._others] - self._inner.T @ self._forced)
-        return self._forced + self._admittance * (self._inner @ angles)
+        angles, taken = np.zeros(self._count), demand + self._at_buses(self._forced, -self._forced)
+        angles[self._others] = self._factors.solve(-taken[self._others])
+        return self._forced + self._admittance * (angles[self._from] - angles[self._to])
 
     def losses(self, demand: np.ndarray) -> np.ndarray:
         """By bus: half the loss of each of its branches."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return abs(self._incidence).T @ (self._r * self._flows(demand) ** 2 + self._g) / 2
+            halves = (self._r * self._flows(demand) ** 2 + self._g) / 2
+            return self._at_buses(halves, halves)
 
     def supplies(self, demand: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):
-            return (self._incidence.T @ self._flows(demand) + demand)[self._slacks]
+            flows = self._flows(demand)
+            return (self._at_buses(flows, -flows) + demand)[self._slacks]

@@ -1,13 +1,16 @@
 """Voltages from which Newton's method and IPOPT reach a network's normal solution, whatever its file has stored."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pyomo_orpd.arrays import Bools, Floats
 from pyomo_orpd.models.limits import value_of
 from pyomo_orpd.models.network.operating_point import OperatingPoint
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 # Voltages are doubtful if a magnitude, or the angle across a branch, is this far from its estimate.
 _FAR_MAGNITUDE, _FAR_ANGLE = 0.2, math.radians(10)
@@ -30,9 +33,16 @@ def mend_starting_voltages(point: OperatingPoint) -> None:
 
     Stored voltages may be older than an edit, ignore a phase shift, or belong to a collapsed solution.
     """
+    if point.state.outage is not None and _has_angles_of_leader(point):  # those have been found good
+        return
     network = _LinearNetwork(point)
     if (estimate := network.estimate()) is not None and not network.is_plausible(network.present, estimate):
         set_voltages(point, estimate)
+
+
+def _has_angles_of_leader(point: OperatingPoint) -> bool:
+    theirs = point.leader.named("va") if point.leader else {}
+    return all(bus in theirs and theirs[bus].value == each.value for bus, each in point.named("va").items())
 
 
 def starting_voltages(point: OperatingPoint) -> list[Voltages]:
@@ -97,37 +107,49 @@ class _LinearNetwork:
         phasors = voltages.vm * np.exp(1j * voltages.va)
         sending, receiving = phasors[self._from] * np.exp(-self._log_ratios - 1j * self._shifts), phasors[self._to]
         currents = np.conj(self._admittances * (sending - receiving))
-        mismatch = -self._powers.astype(complex)
-        np.add.at(mismatch, self._from, sending * currents)
-        np.add.at(mismatch, self._to, -receiving * currents)
+        mismatch = self._summed_at_buses(sending * currents, -receiving * currents) - self._powers
         mismatch.imag[self._holds_magnitude] = mismatch.real[self._holds_angle] = 0.0
         return float(np.abs(mismatch).max())
 
     def estimate(self) -> Voltages | None:
         """One Newton step in the angles and the logarithms of the magnitudes, from the network without load."""
-        from scipy import sparse
         from scipy.sparse.linalg import splu
 
         count = len(self._powers)
         log_vm = np.log(np.where(self._holds_magnitude & (self.present.vm > 0), self.present.vm, 1.0))
         va = self._angles_along_a_tree()
-        identity = sparse.eye_array(count, format="csr")
-        incidence = identity[self._from] - identity[self._to]
-        to_currents = sparse.csr_array(incidence.T.multiply(self._admittances))
-        currents = to_currents @ (incidence @ log_vm - self._log_ratios + 1j * self._angles_across(va))
-        matrix = to_currents @ incidence
-        jacobian = sparse.csr_array(sparse.bmat([[matrix.imag, matrix.real], [matrix.real, -matrix.imag]]))
-        free = np.flatnonzero(~np.append(self._holds_magnitude, self._holds_angle))
+        drops = log_vm[self._from] - log_vm[self._to] - self._log_ratios + 1j * self._angles_across(va)
+        currents = self._summed_at_buses(self._admittances * drops, -self._admittances * drops)
+        is_free = ~np.append(self._holds_magnitude, self._holds_angle)
         causes = np.column_stack([-np.append(currents.imag, currents.real), np.append(np.zeros(count), self._powers)])
         steps = np.zeros_like(causes)
         try:
-            steps[free] = splu(jacobian[free][:, free].tocsc()).solve(causes[free])
+            steps[is_free] = splu(self._jacobian(is_free)).solve(causes[is_free])
         except (RuntimeError, ValueError):  # singular, or without any unknown
             return None
         without_load, of_load = steps.T
-        widest = np.abs(incidence @ of_load[count:]).max(initial=_WIDEST_ANGLE)
+        widest = np.abs(of_load[count + self._from] - of_load[count + self._to]).max(initial=_WIDEST_ANGLE)
         step = without_load + of_load * _WIDEST_ANGLE / widest
         return Voltages(np.exp(log_vm + step[:count]), va + step[count:]) if np.isfinite(step).all() else None
+
+    def _jacobian(self, is_free: Bools) -> "csc_array":
+        """The matrix [[B, G], [G, -B]] of the free magnitudes and angles. Sparse products would take far longer."""
+        from scipy.sparse import csc_array
+
+        one, other, count = self._from, self._to, len(self._powers)
+        rows, columns = np.concatenate([one, other, one, other]), np.concatenate([one, other, other, one])
+        y = np.outer([1, 1, -1, -1], self._admittances).ravel()
+        rows = np.concatenate([rows, rows, rows + count, rows + count])
+        columns = np.concatenate([columns, columns + count, columns, columns + count])
+        entries = np.concatenate([y.imag, y.real, y.real, -y.imag])
+        kept, places, size = is_free[rows] & is_free[columns], np.cumsum(is_free) - 1, np.count_nonzero(is_free)
+        return csc_array((entries[kept], (places[rows[kept]], places[columns[kept]])), shape=(size, size))
+
+    def _summed_at_buses(self, at_from: np.ndarray, at_to: np.ndarray) -> np.ndarray:
+        sums = np.zeros(len(self._powers), complex)
+        np.add.at(sums, self._from, at_from)
+        np.add.at(sums, self._to, at_to)
+        return sums
 
     def _angles_along_a_tree(self) -> Floats:
         """The slack's angle, less the phase shifts on the way from it. Shifts of 330 and -30 degrees then agree."""
