@@ -77,6 +77,18 @@ def test_stored_voltages_change_no_result(edit, expected):
     assert results_of(case) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("states", [{"periods": {"load": [0.9, 1.0]}}, {"outages": {"branches": [4, 5]}}])
+@pytest.mark.parametrize("edit", ["shift of 150", "low voltages"])
+def test_every_state_starts_near_its_normal_solution(states, edit):
+    def at_start(case):
+        box = orpd.reduce(orpd.build_orpd(orpd.study(case, **states)))
+        result = box.evaluate(box.x0)
+        return np.append(result.objective, result.violation)
+
+    EDITS[edit](case := case14())
+    assert at_start(case) == pytest.approx(at_start(case14()), rel=1e-5)
+
+
 def test_shifts_that_are_a_whole_turn_apart_drive_no_current(expected):
     case = case14()
     case["branch"][7:10, SHIFT] = 150, -210, 150  # the three transformers between the two voltage levels

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_orpd.arrays import Bools, Floats
 from pyomo_orpd.models.limits import value_of
-from pyomo_orpd.models.network.operating_point import OperatingPoint
+from pyomo_orpd.models.network.operating_point import STATE_BLOCKS, OperatingPoint
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -33,16 +33,20 @@ def mend_starting_voltages(point: OperatingPoint) -> None:
 
     Stored voltages may be older than an edit, ignore a phase shift, or belong to a collapsed solution.
     """
-    if point.state.outage is not None and _has_angles_of_leader(point):  # those have been found good
+    if _has_voltages_of_first_state(point):  # those have been found good
         return
     network = _LinearNetwork(point)
     if (estimate := network.estimate()) is not None and not network.is_plausible(network.present, estimate):
         set_voltages(point, estimate)
 
 
-def _has_angles_of_leader(point: OperatingPoint) -> bool:
-    theirs = point.leader.named("va") if point.leader else {}
-    return all(bus in theirs and theirs[bus].value == each.value for bus, each in point.named("va").items())
+def _has_voltages_of_first_state(point: OperatingPoint) -> bool:
+    model = point.model
+    first = next(iter(model.component(STATE_BLOCKS).values())) if model.orpd_case.has_profiles else model
+    if first is point.block:
+        return False
+    pairs = ((point.named(name), OperatingPoint.of(first).named(name)) for name in Voltages._fields)
+    return all(bus in theirs and theirs[bus].value == own[bus].value for own, theirs in pairs for bus in own)
 
 
 def starting_voltages(point: OperatingPoint) -> list[Voltages]:
@@ -169,6 +173,10 @@ class _LinearNetwork:
 
 def _active_powers(point: OperatingPoint) -> Floats:
     """What is injected at each bus, less what its shunts take at 1 pu."""
-    injected, shunts = point.injections(), point.admittances()
-    powers = [value_of(injected[bus].p) - (value_of(shunts[bus].g) if bus in shunts else 0.0) for bus in injected]
-    return np.nan_to_num(powers)
+    powers = dict.fromkeys(point.study.topology.buses, 0.0)
+    for device in point.devices:
+        for bus, injected in device.injections().items():
+            powers[bus] += value_of(injected.p)
+        for bus, shunt in device.admittances().items():
+            powers[bus] -= value_of(shunt.g)
+    return np.nan_to_num(list(powers.values()))
