@@ -3,13 +3,14 @@
 import logging
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pyomo.common.log import LogStream
 
+from pyomo_orpd.algorithms.libraries.isolation import TURN
 from pyomo_orpd.cases.formats.disk import user_path
 from pyomo_orpd.cases.formats.output.files import growing_file, making_way
 from pyomo_orpd.errors import InputError
@@ -36,17 +37,23 @@ class Log:
         return Log(self.to_console, (*self.others, stream))
 
     def write_line(self, line: str) -> None:
-        for stream in self._streams():
-            stream.write(line + "\n")
-            stream.flush()
+        with self._streams() as streams:
+            for stream in streams:
+                stream.write(line + "\n")
+                stream.flush()
 
-    def capturing(self) -> AbstractContextManager[Any]:
+    @contextmanager
+    def capturing(self) -> Iterator[None]:
         """A context in which all that compiled code prints goes to this log."""
-        return compiled_output_to(self._streams()) if self else nullcontext()
+        with self._streams() as streams, compiled_output_to(streams) if streams else nullcontext():
+            yield
 
-    def _streams(self) -> list[Any]:
+    @contextmanager
+    def _streams(self) -> Iterator[list[Any]]:
+        """The streams, in our turn. Outside it, standard output may be the log of a solve in another thread."""
         streams = [LogStream(logging.INFO, each) if isinstance(each, _LOGGERS) else each for each in self.others]
-        return [sys.stdout, *streams] if self.to_console else streams
+        with TURN if self else nullcontext():
+            yield [sys.stdout, *streams] if self.to_console else streams
 
 
 NO_LOG = Log()

@@ -109,6 +109,14 @@ def test_solves_in_several_threads_keep_their_logs_apart():
     assert sys.stdout is stream
 
 
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, PreviewFactory])
+@pytest.mark.parametrize("name", ["ipopt", "orpd.ipopt"])
+def test_solves_in_several_threads_all_reach_the_console(factory, name, capsys):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda model: factory(name).solve(model, tee=True), [bowl() for _ in range(8)]))
+    assert capsys.readouterr().out.count("EXIT: Optimal Solution Found.") == 8
+
+
 @pytest.mark.parametrize(("presolve", "condition"), [(True, "provenInfeasible"), (False, "locallyInfeasible")])
 def test_only_presolve_proves_equalities_infeasible(presolve, condition):
     model = bowl()

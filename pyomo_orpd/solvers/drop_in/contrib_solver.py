@@ -18,13 +18,14 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_orpd import clock
+from pyomo_orpd.algorithms.libraries.isolation import TURN
 from pyomo_orpd.solvers.drop_in.method import Ending, Run, run_ipopt
 from pyomo_orpd.solvers.drop_in.options import read_drop_in_options
 from pyomo_orpd.solvers.drop_in.solver_factory import SUMMARY, FactoryIpopt
 from pyomo_orpd.solvers.ipopt.binding import ipopt_version
 from pyomo_orpd.solvers.ipopt.hints import with_model_scaling
 from pyomo_orpd.solvers.ipopt.options import can_run_with
-from pyomo_orpd.solvers.log import guarding_output_file, open_log
+from pyomo_orpd.solvers.log import guarding_output_file, open_log, read_log
 from pyomo_orpd.solvers.pyomo_api.contrib_results import SolutionLoader, config_values, picklable
 
 _SHORTEST_LIMIT = 1e-9  # Ipopt refuses a time limit of zero
@@ -55,10 +56,12 @@ class ContribIpopt(Ipopt):
 
     def solve(self, model: Any, logfile: Any = None, **keywords: Any) -> Results:
         started, timestamp = clock.now(), datetime.datetime.now(datetime.UTC)
-        config = self.config(value=keywords, preserve_implicit=True)
+        with TURN:  # Pyomo reads tee=True as the present standard output
+            config = self.config(value=keywords, preserve_implicit=True)
+            tee = read_log(config.tee)
         StaleFlagManager.mark_all_as_stale()
         text, options = io.StringIO(), _options(model, config)
-        with open_log(config.tee, logfile) as log, guarding_output_file(options):
+        with open_log(tee, logfile) as log, guarding_output_file(options):
             run = run_ipopt(model, options, log.also_to(text))
 
         results = _results(model, run, _ending_before_ipopt(model, run, config))

@@ -17,9 +17,11 @@ from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_orpd import clock
+from pyomo_orpd.algorithms.libraries.isolation import TURN
 from pyomo_orpd.solvers.base import Method
 from pyomo_orpd.solvers.ipopt.hints import with_model_scaling
 from pyomo_orpd.solvers.ipopt.method import Ipopt
+from pyomo_orpd.solvers.log import read_log
 from pyomo_orpd.solvers.outcome import Outcome
 from pyomo_orpd.solvers.pyomo_api.contrib_results import SolutionLoader, config_values, picklable
 from pyomo_orpd.solvers.pyomo_api.solver_factory import Configure, as_options, package_version, run_with_log
@@ -75,10 +77,10 @@ class ContribSolver(SolverBase):
 
     def solve(self, model: Any, **keywords: Any) -> Results:
         started, timestamp = clock.now(), datetime.datetime.now(datetime.UTC)
-        config = self.config(self._take_config(keywords), preserve_implicit=True)
-        given = (
-            as_options(self.options) | self._options_in(config) | as_options(keywords.pop("options", None)) | keywords
-        )
+        with TURN:  # Pyomo reads tee=True as the present standard output
+            config = self.config(self._take_config(keywords), preserve_implicit=True)
+            configured = self._options_in(config)
+        given = as_options(self.options) | configured | as_options(keywords.pop("options", None)) | keywords
         prepared, outcome, found = run_with_log(partial(self._method, model), given, model, started)
         results = self._results(outcome, config)
         results.timing_info.start_timestamp = timestamp
@@ -107,7 +109,7 @@ class ContribSolver(SolverBase):
         names = [name for name in config if name in _SHARED_WITH_PYOMO or name not in self.CONFIG]
         options = {name: config[name] for name in names if config[name] is not None}
         if config.tee:
-            options["tee"] = config.tee
+            options["tee"] = read_log(config.tee)
         return options | as_options(config.solver_options.value())
 
     def _method(self, model: Any, options: Mapping[str, Any]) -> Method:
