@@ -37,8 +37,8 @@ def test_screening_agrees_with_pypower():
         assert (each.vm_min, each.vm_max) == pytest.approx(
             (solved["bus"][:, 7].min(), solved["bus"][:, 7].max()), abs=1e-6
         )
-        slack_mw, slack_pmax = solved["gen"][1, [1, 8]]
-        of_slack = 0.0 if each.generator is None else (slack_mw - slack_pmax) / 100
+        slack_mw = solved["gen"][solved["gen"][:, 0] == 31, 1].sum()
+        of_slack = 0.0 if each.generator is None else (slack_mw - 646) / 100  # its PMAX
         assert each.max_violation == pytest.approx(
             max(of_slack, excess_in_pypower(study, solved, None, 1.1, each.generator)), abs=1e-6
         )
