@@ -36,6 +36,11 @@ def test_a_loop_may_edit_each_branch_of_a_large_case():
     assert np.array_equal(branch[:, 5], np.minimum(rows, 100))
 
 
+def test_a_loop_may_look_up_each_branch_among_all_buses():
+    text = "buses = 2:2:6000; found = 0;\nfor k = 1:4600\nfound = found + ismember(k, buses);\nend"
+    assert variables(text)["found"].values.item() == 2300
+
+
 def test_a_python_loop_may_search_all_branches_for_each_bus(tmp_path):
     (tmp_path / "a.py").write_text(
         "from pypower.api import case118\n"

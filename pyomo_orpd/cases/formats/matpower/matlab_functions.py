@@ -17,7 +17,7 @@ _STEPS_OF_AN_OPERATION = 16
 _STEPS_OF_A_SORT_KEY = 60
 _COST_OF_A_SLOW_ENTRY = 6
 _SLOW = ("exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan")
-_SORTING = ("sort", "sortrows", "unique", "setdiff", "ismember")
+_SORTING = ("sort", "sortrows", "unique", "setdiff")
 
 
 def call(name: str, arguments: list[Any], budget: Budget) -> Any:
@@ -29,10 +29,14 @@ def call(name: str, arguments: list[Any], budget: Budget) -> Any:
         size = int(sum(map(_size_of, arguments)))
         budget.compute(size * (_COST_OF_A_SLOW_ENTRY if name in _SLOW else 1))
         if name in _SORTING:
-            budget.step(2 * _STEPS_OF_A_CALL)
-            budget.sort(size)
-            budget.make([size], is_copy=True)
+            _pay_for_sorting(size, budget)
     return FUNCTIONS[name](budget, *arguments)
+
+
+def _pay_for_sorting(size: int, budget: Budget) -> None:
+    budget.step(2 * _STEPS_OF_A_CALL)
+    budget.sort(size)
+    budget.make([size], is_copy=True)
 
 
 @cache
@@ -174,6 +178,14 @@ def _find(budget: Budget, value: Any, count: Any = None, direction: Any = "first
     return _vector(places, is_row=len(value.values) == 1)
 
 
+def _ismember(budget: Budget, value: Any, other: Any) -> Matrix:
+    values, others = array_of(value), array_of(other)
+    if values.size == 1:  # as in a loop over buses, where a search is far quicker than sorting
+        return matrix_of((others == values).any())
+    _pay_for_sorting(values.size + others.size, budget)
+    return matrix_of(np.isin(values, others))
+
+
 def _sort(_: Budget, value: Any) -> Matrix:
     return matrix_of(np.sort(array_of(value), axis=1 if len(value.values) == 1 else 0))
 
@@ -252,7 +264,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sortrows": _sortrows,
     "unique": lambda _, value: _vector(np.unique(array_of(value)), is_row=len(value.values) == 1),
     "setdiff": lambda _, value, other: _vector(np.setdiff1d(array_of(value), array_of(other)), len(value.values) == 1),
-    "ismember": lambda _, value, other: matrix_of(np.isin(array_of(value), array_of(other))),
+    "ismember": _ismember,
     "strcmp": lambda _, text, other: matrix_of(_text(text) == _text(other)),
     "struct": lambda _: {},
     "isfield": lambda _, struct, field: matrix_of(isinstance(struct, dict) and _text(field) in struct),
