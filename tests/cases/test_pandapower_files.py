@@ -89,7 +89,7 @@ def test_old_piecewise_costs_stop_only_an_optimal_power_flow(write):
     assert solve(orpd.build_opf(write(old_document(1.5))), "ipopt").feasible
 
 
-@pytest.mark.parametrize(("state", "value"), [("off", "x"), ("bus off", math.nan), ("open switch", -1)])
+@pytest.mark.parametrize(("state", "value"), [("off", "x"), ("off", 10**400), ("bus off", math.nan), ("open switch", -1)])
 def test_elements_without_power_may_hold_anything(state, value):
     net, expected = everything(), their_loss(everything())
     one, other, third = pp.create_buses(net, 3, 20, in_service=state != "bus off")
@@ -124,6 +124,20 @@ def test_a_faulty_line_behind_an_open_switch_is_named():
     pp.create_switch(net, 17, pp.create_line(net, 4, 17, math.nan, CABLE), "l", closed=False)
     with pytest.warns(UserWarning, match="line 1 is switched off or cut off"):
         assert orpd.check(net).loss_mw == pytest.approx(their_loss(substation()), rel=1e-6)
+
+
+def test_a_faulty_dc_line_to_a_bus_that_is_off_is_named():
+    net = substation()
+    pp.create_dcline(net, 17, pp.create_bus(net, 20, in_service=False), 1, 0, 0, 1.0, math.nan)
+    with pytest.warns(UserWarning, match="dcline 0 is switched off or cut off"):
+        assert orpd.check(net).loss_mw == pytest.approx(their_loss(substation()), rel=1e-6)
+
+
+def test_a_load_that_overflows_is_refused():
+    net = substation()
+    net.load["scaling"] = 1e308
+    with pytest.raises(orpd.InputError, match="bus 17: the powers"):
+        orpd.study(net)
 
 
 def test_a_table_of_unknown_equipment_is_named():

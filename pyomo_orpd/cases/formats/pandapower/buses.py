@@ -1,5 +1,6 @@
 """The buses of a converted net, with their limits and their set-points."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -22,6 +23,8 @@ def read_buses(conversion: Conversion) -> tuple[Bus, ...]:
     for node, (_, kind, pd, qd, gs, bs, _, vm, va, *_) in enumerate(conversion.matrices["bus"].real.tolist()):
         number = conversion.node_numbers[node]
         vmin, vmax = lowest.get(number, _NO_MINIMUM), highest.get(number, _NO_MAXIMUM)
+        if not math.isfinite(pd + qd + gs + bs):
+            raise InputError(f"{conversion.origin}, bus {number}: the powers of its elements are too large to add up.")
         if vmin > vmax:
             raise InputError(
                 f"{conversion.origin}, bus {number}: min_vm_pu {vmin:g} is above max_vm_pu {vmax:g}. These are the "

@@ -9,7 +9,7 @@ from pyomo_orpd.cases.curves import Curve, PiecewiseLinear, Polynomial, points_f
 from pyomo_orpd.cases.formats.pandapower.conversion import Conversion
 from pyomo_orpd.cases.formats.pandapower.old_versions import OLD_COST_TABLES
 from pyomo_orpd.cases.formats.pandapower.omissions import opf_omissions
-from pyomo_orpd.cases.formats.pandapower.tables import flags
+from pyomo_orpd.cases.formats.pandapower.tables import filled_cells, flags
 from pyomo_orpd.cases.formats.pandapower.units import SIGNS, read_dc_lines
 from pyomo_orpd.cases.network import Network, OpfData
 from pyomo_orpd.errors import InputError, listing
@@ -63,7 +63,7 @@ def _read_curves(conversion: Conversion, notes: list[str]) -> dict[_Key, Curve]:
     curves: dict[_Key, Curve] = {}
     for table, read in (("poly_cost", _polynomials), ("pwl_cost", _piecewise)):
         rows = conversion.net.get(table, ())
-        for index, row in _filled_cells(rows):
+        for index, row in filled_cells(rows):
             place, is_idle = f"{conversion.origin}, {table} {index}", False
             try:
                 label = f"{row['et']} {int(row['element'])}"
@@ -77,13 +77,6 @@ def _read_curves(conversion: Conversion, notes: list[str]) -> dict[_Key, Curve]:
                 if curves.setdefault((label, power), curve) is not curve and not is_idle:
                     raise InputError(f"{place}: {label} has another cost already.")
     return curves
-
-
-def _filled_cells(rows: Any) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The index of each row, and its cells that are not empty."""
-    if len(rows):
-        for index, cells, filled in zip(rows.index, rows.to_numpy(object), rows.notna().to_numpy(), strict=True):
-            yield index, dict(zip(rows.columns[filled], cells[filled], strict=True))
 
 
 def _polynomials(row: dict[str, Any], sign: int, notes: list[str]) -> Iterator[tuple[str, Curve]]:

@@ -43,8 +43,8 @@ def opf_omissions(conversion: Conversion) -> list[str]:
 def _unused_limits(conversion: Conversion) -> list[str]:
     """The limits of `runopp` that the model does not apply."""
     unused = []
-    if len(impedances := in_service(conversion.net, "impedance")):
-        unused.append(f"sn_mva as the rating of impedance {listing(impedances.index)}")
+    if impedances := sorted(set(conversion.net.impedance.index) - conversion.idle["impedance"]):
+        unused.append(f"sn_mva as the rating of impedance {listing(impedances)}")
     if names := named({table: list(conversion.inner_buses(table)) for table in ("trafo3w", "xward")}):
         unused.append(f"a bus's voltage limits at the inner point of {names}")
     return [f"unlike runopp, the model does not apply {', or '.join(unused)}"] if unused else []

@@ -38,7 +38,7 @@ def idle_rows(net: Any, tables: Collection[str]) -> dict[str, set[int]]:
     dead = set(net.bus.index) - supplied if supplied.intersection(net.bus.index) else out_of_service
 
     def is_idle(table: str, buses: list[float]) -> bool:
-        return sum(bus not in dead for bus in buses) < (2 if table in _BRANCHES else 1)
+        return sum(bus not in dead for bus in buses) < (2 if table in (*_BRANCHES, "dcline") else 1)
 
     idle = {table: {index for index, buses in rows.items() if is_idle(table, buses)} for table, rows in ends.items()}
     return idle | {"bus": dead, "switch": _idle_switches(net, dead, out_of_service)}

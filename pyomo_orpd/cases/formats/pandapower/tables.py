@@ -1,7 +1,7 @@
 """Small helpers for pandapower's element tables, whose optional columns may be absent or partly empty."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -32,6 +32,13 @@ def in_service(net: Any, table: str) -> Any:
 def cells_of(rows: Any, column: str) -> Any:
     """A column, which is all NaN if the table lacks it."""
     return (rows if column in rows else rows.reindex(columns=[column]))[column]
+
+
+def filled_cells(rows: Any) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The index of each row, and its cells that are not empty."""
+    if len(rows):
+        for index, cells, filled in zip(rows.index, rows.to_numpy(object), rows.notna().to_numpy(), strict=True):
+            yield index, dict(zip(rows.columns[filled], cells[filled], strict=True))
 
 
 def numbers(rows: Any, column: str, default: float = math.nan) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo_orpd.cases.formats.pandapower.source import Cell
-from pyomo_orpd.cases.formats.pandapower.tables import named
+from pyomo_orpd.cases.formats.pandapower.tables import filled_cells, named
 from pyomo_orpd.cases.study import Control, default_tap
 from pyomo_orpd.errors import InputError
 
@@ -54,9 +54,7 @@ class TapReader:
 
     def __init__(self, net: Any, origin: str) -> None:
         self._origin = origin
-        self._rows = {
-            (table, index): row.dropna().to_dict() for table in _SIDES for index, row in net[table].iterrows()
-        }
+        self._rows = {(table, index): row for table in _SIDES for index, row in filled_cells(net[table])}
         self._found: dict[tuple[str, int], TapChanger | None] = {}
         self._staying: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
 
