@@ -89,7 +89,9 @@ def test_old_piecewise_costs_stop_only_an_optimal_power_flow(write):
     assert solve(orpd.build_opf(write(old_document(1.5))), "ipopt").feasible
 
 
-@pytest.mark.parametrize(("state", "value"), [("off", "x"), ("off", 10**400), ("bus off", math.nan), ("open switch", -1)])
+@pytest.mark.parametrize(
+    ("state", "value"), [("off", "x"), ("off", 10**400), ("bus off", math.nan), ("open switch", -1)]
+)
 def test_elements_without_power_may_hold_anything(state, value):
     net, expected = everything(), their_loss(everything())
     one, other, third = pp.create_buses(net, 3, 20, in_service=state != "bus off")
@@ -138,6 +140,15 @@ def test_a_load_that_overflows_is_refused():
     net.load["scaling"] = 1e308
     with pytest.raises(orpd.InputError, match="bus 17: the powers"):
         orpd.study(net)
+
+
+def test_the_advice_on_a_missing_table_works():
+    net = substation()
+    del net["motor"]
+    with pytest.raises(orpd.InputError, match=r"no table 'motor'.*create_empty_network"):
+        orpd.study(net)
+    net["motor"] = pp.create_empty_network()["motor"]
+    assert orpd.check(net).loss_mw == pytest.approx(their_loss(substation()), rel=1e-6)
 
 
 def test_a_table_of_unknown_equipment_is_named():

@@ -210,6 +210,14 @@ def test_a_reversed_dc_line_keeps_the_limit_of_its_from_bus():
     assert read(document() | {"dcline": indexed(line)}).network.opf.dc_lines[1].mw_range == pytest.approx((-20, -5))
 
 
+def test_a_generator_whose_vg_is_zero_holds_the_voltage_of_its_bus():
+    data = document()
+    data["gen"]["3"]["vg"] = 0
+    study = read(data)
+    assert orpd.check(study).loss_mw == pytest.approx(pypower_loss(case14()), abs=1e-6)
+    assert study.network.notes == ()
+
+
 def test_bus_types_are_corrected_as_powermodels_does():
     data = document()
     data["bus"]["1"]["bus_type"] = data["bus"]["3"]["bus_type"] = 1

@@ -87,6 +87,7 @@ def test_a_faulty_transformer_that_is_off_keeps_its_numbers(read):
         (raw_text().replace("2,3,0,'1',1,", "2,3,0,'1',0,"), "CW is 0 in line 17"),
         (raw_text(owner="3,1,0,1,1.05,0.95,0,100,'',5,1,5"), "stands in the owner data but does not fit"),
         (raw_text(load="3,'1',1,1,1,30,15\n3,'1',1,1,1,10"), "load '1' at bus 3 has several records"),
+        (raw_text(gen=f"1,'2',0,0,9,-9,1.01\n{GEN}"), "the generators at bus 1 differ in VS"),
         (raw_text() + raw_text(), "the line 'Q' ends the case"),
         (raw_text(sections="1,3,'&1',1,2"), "multi-section line data"),
     ],
@@ -96,6 +97,19 @@ def test_what_does_not_change_the_power_flow_is_only_named(read, text, words):
     study = read(text)
     assert_usual_loss(study)
     assert words in " ".join(study.network.notes)
+
+
+def test_a_branch_to_an_isolated_bus_needs_no_impedance(read):
+    study = read(raw_text(bus=f"{BUSES}\n4,'D',33,4", branch=f"{LINE}\n3,4,'1',0,0,0,0,50"))
+    assert_usual_loss(study)
+    assert study.network.notes == ()
+
+
+def test_a_study_can_free_a_fixed_tap_as_the_warning_says(read):
+    study = read(raw_text().replace("60,0,0,1,3,", "60,0,0,0,3,"))
+    assert "a study's [tap] can free it" in study.network.notes[0]
+    tap = orpd.study(study, tap={2: {"min": 0.9, "max": 1.1}}).tap[2]
+    assert (study.tap, tap.min, tap.max, tap.initial) == ({}, 0.9, 1.1, 0.975)
 
 
 def test_the_comment_of_a_later_version_does_not_hide_the_transformers(read):

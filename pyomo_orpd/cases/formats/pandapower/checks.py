@@ -124,7 +124,10 @@ class NetChecker:
     def _check_index(self, table: str) -> None:
         rows = self._net.get(table)
         if not hasattr(rows, "columns"):
-            raise InputError(f"{self._origin}: there is no table '{table}'. Try pandapower's convert_format.")
+            raise InputError(
+                f"{self._origin}: there is no table '{table}'. If the net is from an older pandapower, use its "
+                "convert_format. Otherwise copy the table from its create_empty_network."
+            )
         for column in rows.columns[rows.columns.duplicated()]:
             raise InputError(f"{self._origin}, {table}: the column {column} appears twice.")
         for index in rows.index[rows.index.duplicated()]:

@@ -49,8 +49,8 @@ def omissions(data: Entry, parts: Components) -> Iterator[str]:
 
 
 def _has_two_set_points(unit: Entry, bus: Entry) -> bool:
-    vm = bus.number_or("vm", unit.number("vg", 1.0))
-    return abs(unit.number("vg", vm) - vm) > 1e-4
+    vg = unit.number("vg", 0.0)
+    return bool(vg) and abs(vg - bus.number_or("vm", vg)) > 1e-4
 
 
 def _ledger(data: Entry, parts: Components) -> Ledger:

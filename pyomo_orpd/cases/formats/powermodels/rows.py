@@ -82,7 +82,7 @@ def generator_rows(parts: Components, base_mva: float) -> list[Row]:
         return [
             bus.index, unit.power("pg", 0.0), unit.mw_per_unit * unneeded("qg", 0.0),
             unit.power("qmax", math.inf), unit.power("qmin", -math.inf),
-            unit.number("vg") if unit.has("vg") else bus.number("vm", 1.0),
+            unit.number("vg", 0.0) or bus.number("vm", 1.0),  # PowerModels itself has no use for vg
             unneeded("mbase", base_mva), float(unit.is_on("gen_status")),
             _active_limit(unit, "pmax", math.inf), _active_limit(unit, "pmin", -math.inf),
             *(unneeded(name, 0.0) for name in CAPABILITY_CURVE),

@@ -89,13 +89,14 @@ class Draft:
         one, other = (bus.number for bus in ends)
         if one == other:
             raise record.error(f"both ends of the branch are at bus {one}")
-        if in_service and abs(impedance) < _NO_IMPEDANCE:
+        is_working = in_service and all(bus.is_live for bus in ends)
+        if is_working and abs(impedance) < _NO_IMPEDANCE:
             impedance = 1j * SMALLEST_REACTANCE
             self.remark(f"branch {{}} has no impedance, and gets X = {SMALLEST_REACTANCE:g} pu", f"{one}-{other}")
         ratings = [record.number("RATE1", 0.0), *(self.unneeded(record, name, 0.0) for name in ("RATE2", "RATE3"))]
         if in_service and ratings[0] < 0:
             raise record.error(f"the first rating is {ratings[0]:g}, but cannot be negative")
-        if in_service and not ratings[0] and any(ratings):
+        if is_working and not ratings[0] and any(ratings):
             self.remark("branch {} has no first rating, and its other ratings are not used as limits", f"{one}-{other}")
         row = [one, other, impedance.real, impedance.imag, charging, *ratings, ratio, shift, float(in_service)]
         self.branches.append((record, [*row, -WHOLE_TURN, WHOLE_TURN]))

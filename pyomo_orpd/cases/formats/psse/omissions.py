@@ -1,9 +1,10 @@
 """Warnings about the parts of a raw file that the model has no place for."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from pyomo_orpd.cases.formats.psse.records import RawFile, Record
+from pyomo_orpd.cases.network import BusKind
 from pyomo_orpd.errors import listing
 
 _ADVICE = "to include the power, enter it as loads or generators"
@@ -28,6 +29,8 @@ def omissions(raw: RawFile) -> Iterator[str]:
         yield f"the ratings of the {' and '.join(kinds)} are currents, and are used as limits on the MVA"
     yield from _misplaced_lines(raw)
     yield from _repeated_records(raw)
+    if buses := _buses_with_several_set_points(raw):
+        yield f"the generators at bus {listing(buses)} differ in VS, and only that of the last one in service is used"
 
 
 def omitted_devices(raw: RawFile) -> Iterator[str]:
@@ -71,6 +74,15 @@ def _misplaced_lines(raw: RawFile) -> Iterator[str]:
                 f"line {listing(lines)} stands in the {section} data but does not fit there, and is left out; "
                 "each section, also an empty one, must end with one line '0'"
             )
+
+
+def _buses_with_several_set_points(raw: RawFile) -> list[str]:
+    set_points = defaultdict(set)
+    for unit in raw.sections["generator"]:
+        if unit.number_or("STAT", 1) and unit.number_or("IREG", 0) in (0, unit.number_or("I", 0)):
+            set_points[unit.number_or("I", 0)].add(unit.number_or("VS", 1.0))
+    holding = (bus for bus in raw.sections["bus"] if bus.number_or("IDE", 1) in (BusKind.GENERATOR, BusKind.REFERENCE))
+    return [bus.text("I") for bus in holding if len(set_points[bus.number_or("I", 0)]) > 1]
 
 
 def _repeated_records(raw: RawFile) -> Iterator[str]:
