@@ -6,6 +6,7 @@ import math
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower import networks
 from pandapower_nets import CABLE, everything, quick_empty_tables, substation, their_loss  # noqa: F401
 from support import solve
 
@@ -119,6 +120,14 @@ def test_a_slack_gen_needs_no_external_grid(state):
     else:
         net.ext_grid["bus"] = pp.create_bus(net, 110, in_service=False)
     assert orpd.check(net).loss_mw == pytest.approx(their_loss(substation()), rel=1e-6)
+
+
+def test_elements_that_are_off_leave_the_loads_as_runpp_has_them_to_the_last_digit():
+    net = networks.create_cigre_network_mv(with_der="all")
+    net.sgen["in_service"] = net.storage["in_service"] = False
+    buses = orpd.study(net).network.buses[: len(net.bus)]
+    their_loss(net)
+    assert [[bus.pd, bus.qd] for bus in buses] == net._ppc["bus"][: len(buses), 2:4].tolist()
 
 
 def test_a_faulty_line_behind_an_open_switch_is_named():

@@ -9,14 +9,17 @@ from pyomo_orpd.cases.formats.pandapower.tables import SWITCHED_TABLES, bus_colu
 from pyomo_orpd.cases.formats.switched_off import supplied_buses
 
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "tcsc")
-# The model numbers its branches by their rows, so the rows of these tables must stay.
-_NUMBERED = ("bus", "line", "trafo", "trafo3w", "impedance", "xward")
+# The rows of the other tables must stay. The model numbers its branches by their rows, and the converter's sums of
+# powers would round differently without them, so that a stored comparison would not resume.
+_REMOVABLE = ("gen", "ext_grid", "dcline", "switch")
 # Values with which the converter passes over a row. The other columns are given 1, or are emptied.
 _HARMLESS = {
     "tap_changer_type": None, "tap2_changer_type": None, "tap_side": None, "tap2_side": None, "loss_side": "hv",
     "tap_dependency_table": False, "tap_dependent_impedance": False, "tap_at_star_point": False,
     "leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5, "temperature_degree_celsius": 20.0,
     "alpha": 0.0, "vkr_hv_percent": 0.0, "vkr_mv_percent": 0.0, "vkr_lv_percent": 0.0, "in_service": False,
+    "step_dependency_table": False, "reactive_capability_curve": False, "id_characteristic_table": math.nan,
+    "id_q_capability_characteristic": math.nan,
 }  # fmt: skip
 
 
@@ -91,7 +94,7 @@ def take_out(net: Any, faulty: Mapping[str, Collection[int]]) -> None:
         unused = rows.index.isin(faulty.get(table, ())) | (numbers(rows, "in_service") == 0)
         if not unused.any():
             continue
-        if table not in _NUMBERED:
+        if table in _REMOVABLE:
             net[table] = rows[~unused].copy()
         elif table == "bus":  # a line that is open at such a bus still needs its rated voltage
             rows.loc[unused, "in_service"] = False
