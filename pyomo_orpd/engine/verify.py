@@ -66,9 +66,9 @@ def verify(problem: Problem, describe: Callable[[Any], Mapping[int, str]] = lamb
 
 
 def wrongly_fixed(problem: Problem) -> list[Violation]:
-    """What the fixed variables break. The engine takes them as constants, so no search sees or mends it."""
+    """By variable, what the fixed ones break. The engine takes them as constants, so no search sees or mends it."""
     broken = (each for each in _measure_variables(_fixed_variables(problem)) if each.amount > FEASIBILITY)
-    return [Violation(prefix + variable.name, amount) for variable, prefix, amount in broken]
+    return [Violation(variable.name, amount) for variable, _, amount in broken]
 
 
 def _fixed_variables(problem: Problem) -> list[Any]:

@@ -112,7 +112,9 @@ def _load_first_feasible(problem: Problem, candidates: list[Found]) -> tuple[Fou
 def _without_claims(found: Found, problem: Problem) -> Found:
     """The result without multipliers; and without any claim of feasibility, if a fixed variable rules that out."""
     found = replace(found, suffixes={})
-    if excess := sum(each.amount for each in wrongly_fixed(problem)):
+    if broken := wrongly_fixed(problem):
+        excess = sum(each.amount for each in broken)
+        found.details = found.details | {"wrongly_fixed": list(dict.fromkeys(each.name for each in broken))}
         found.history = [entry._replace(violation=max(entry.violation, excess)) for entry in found.history]
         found.stop = Stop.PROVEN_INFEASIBLE if found.stop is Stop.GLOBAL_OPTIMUM else found.stop
     return found

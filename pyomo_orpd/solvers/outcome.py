@@ -50,12 +50,14 @@ class Outcome:
 
 
 def _causes(details: Mapping[str, Any]) -> list[str]:
-    """Sentences on the outages that no setting was found to meet."""
+    """Sentences on the fixed values that are not allowed, and on the outages that no setting was found to meet."""
 
-    def names(states: list[str]) -> str:
-        return listing((f"'{name}'" for name in states), 2 * _MOST_NAMED)
+    def names(listed: list[str]) -> str:
+        return listing((f"'{name}'" for name in listed), 2 * _MOST_NAMED)
 
     sentences = []
+    if fixed := details.get("wrongly_fixed"):
+        sentences.append(f"No point can be feasible, because of the fixed value of {names(fixed)}.")
     if details.get("intact_is_infeasible"):
         sentences.append("The limits conflict even without any outage.")
     if alone := details.get("insecure_alone"):

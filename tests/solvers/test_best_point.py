@@ -178,6 +178,14 @@ def test_more_time_never_loses_a_finished_round_of_outages(ticking_clock):
     assert 0.99 * totals[0] <= totals[1] < 0.9 * totals[2]
 
 
+@pytest.mark.parametrize("iterations", [1, 4])
+def test_an_iteration_limit_shows_no_conflict_among_outages(iterations):
+    study = orpd.study("ieee14", outages={"branches": [4, 5]})
+    details = solve("ipopt", orpd.build_orpd(study), max_iter=iterations).details
+    assert not any(map(details.get, ["intact_is_infeasible", "insecure_alone", "conflicts", "without_solution"]))
+    assert solve("ipopt", orpd.build_orpd(study)).feasible
+
+
 def test_ipopt_goes_on_from_a_start_that_its_barrier_has_left():
     """The barrier pushes the start out of a narrow well beside a bound, and into a wide and shallow one."""
     model = pyo.ConcreteModel()

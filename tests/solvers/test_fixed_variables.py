@@ -29,6 +29,7 @@ def test_no_solver_calls_it_feasible(name, power, is_used, fault):
     model.cost = pyo.Objective(expr=(model.x - (model.z if is_used else 2)) ** power)
     outcome = pyo.SolverFactory(f"orpd.{name}").solve(model, seed=1, max_evaluations=100).outcome
     assert [each.name for each in outcome.violations] == [fault]
+    assert "because of the fixed value of 'z'." in outcome.message
     assert outcome.stop != "global_optimum"
     assert all(entry.violation > 0 for entry in outcome.history)
 

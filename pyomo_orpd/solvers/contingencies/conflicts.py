@@ -4,12 +4,13 @@ from collections.abc import Collection
 from typing import Any
 
 from pyomo_orpd.arrays import Floats
-from pyomo_orpd.solvers.contingencies.rounds import Rounds, Solve
+from pyomo_orpd.solvers.contingencies.rounds import Result, Rounds, Solve
 from pyomo_orpd.solvers.contingencies.split import Split
 from pyomo_orpd.solvers.ipopt.nlp_solver import LocalSolver
+from pyomo_orpd.stop import Stop
 
 
-class _OutOfTime(Exception):
+class _CutShort(Exception):
     """A solve that was cut short shows nothing."""
 
 
@@ -30,20 +31,20 @@ class Conflicts:
         """Take out what is found, until all the remaining contingencies hold together."""
         try:
             result = self._rounds.solve_once(self._solve, self._start, [])
-            self._require_time()
+            self._require_evidence(result)
             self.fails_without_any = not result.holds
             if result.holds:
                 self._start = self._rounds.screened(result, self._split.optional).answer.values
                 self._find_among(list(self._split.optional))
             self.is_complete = True
-        except _OutOfTime:
+        except _CutShort:
             pass
 
     def _find_among(self, remaining: list[int]) -> None:
         suspects: list[int] = []
         while True:
             result = self._rounds.run(self._solve, self._start, suspects, remaining)
-            self._require_time()
+            self._require_evidence(result)
             if result.holds:
                 return
             suspects = list(result.included)
@@ -66,13 +67,15 @@ class Conflicts:
         return (self._smallest_conflict(given + of_second, first) if needs_first else []) + of_second
 
     def _hold(self, included: Collection[int]) -> bool:
-        holds = self._rounds.solve_once(self._solve, self._start, included).holds
-        self._require_time()
-        return holds
+        result = self._rounds.solve_once(self._solve, self._start, included)
+        self._require_evidence(result)
+        return result.holds
 
-    def _require_time(self) -> None:
-        if self._accountant.halted:
-            raise _OutOfTime
+    def _require_evidence(self, result: Result) -> None:
+        """Our own limit on the iterations is generous, so a solve that reaches it has failed. A user's need not be."""
+        has_reached_limit = not result.holds and result.answer.stop is Stop.ITERATION_LIMIT
+        if self._accountant.halted or (has_reached_limit and "max_iter" in self._accountant.options):
+            raise _CutShort
 
     def details(self) -> dict[str, Any]:
         """For an outcome."""

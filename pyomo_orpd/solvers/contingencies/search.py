@@ -89,7 +89,7 @@ class ContingencySearch:
             self._best = self._closed(self._rounded_or_kept, least)
             return
         conflicts.find()
-        if not least.answer.is_acceptable and not self.solver.halted:
+        if not least.answer.is_acceptable and conflicts.is_complete:
             least = self._without_collapses(start, conflicts.alone)
         if least.answer.is_acceptable:
             self._best = Result(least.answer._replace(is_acceptable=False, stop=Stop.LEAST_VIOLATION), least.included)
