@@ -34,18 +34,31 @@ def _close_binding_inequalities(
 ) -> None:
     """Make an equality of a row such as "supply at least the demand", which every cost presses against its limit.
 
-    Unless the row is marked, its variables may be in no other large row, which could hold them away from that limit.
+    Unless the row is marked, its variables may be in no other row that could hold them away from that limit.
     """
     count, columns, trend = len(problem.leaves), entries.columns, structure.trend
     in_equality = entries.count_for_variables(entries.is_equality, count)[columns] > 0
     is_shared = entries.count_for_variables(entries.sizes >= _FEWEST_VARIABLES, count)[columns] > 1
-    is_unshared = (entries.sizes >= _FEWEST_VARIABLES) & ~entries.any_entry(is_shared)
+    is_held = _are_held_by_a_pair(structure, problem, entries)[columns]
+    is_unshared = (entries.sizes >= _FEWEST_VARIABLES) & ~entries.any_entry(is_shared | is_held)
     open_rows = usable & ~entries.any_entry(in_equality) & (is_marked | is_unshared)
     costs = np.stack([trend.least[columns], trend.most[columns]]) * np.sign(entries.typical)
     pressed_down = open_rows & ~entries.any_entry(costs.min(axis=0) <= 0) & np.isfinite(problem.row_lower)
     pressed_up = open_rows & ~entries.any_entry(costs.max(axis=0) >= 0) & np.isfinite(problem.row_upper)
     problem.row_upper[pressed_down] = problem.row_lower[pressed_down]
     problem.row_lower[pressed_up] = problem.row_upper[pressed_up]
+
+
+def _are_held_by_a_pair(structure: Structure, problem: Problem, entries: SampledRows) -> Bools:
+    """The variables that a row on two of them may keep from getting cheaper. A ramp between two hours rarely does."""
+    count, rows, columns = len(problem.leaves), entries.rows, entries.columns
+    hours, is_in_large_row = np.full(count, np.nan), (entries.sizes >= _FEWEST_VARIABLES)[rows]
+    hours[columns[is_in_large_row]] = rows[is_in_large_row]
+    is_ramp = entries.any_entry(hours[columns] > entries.total(hours[columns])[rows] / 2)  # the two hours differ
+    cost = structure.trend.typical[columns] * entries.typical
+    resists = (cost > 0) & np.isfinite(problem.row_lower)[rows] | (cost < 0) & np.isfinite(problem.row_upper)[rows]
+    is_pair = (entries.sizes == 2) & (entries.continuous_sizes == 2) & entries.is_limited & ~is_ramp
+    return entries.count_for_variables(is_pair & (entries.any_entry(resists) | ~entries.is_nearly_linear), count) > 0
 
 
 def _without_overlaps(entries: SampledRows, candidates: Bools, is_marked: Bools, variables: int) -> Bools:

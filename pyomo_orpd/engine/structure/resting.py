@@ -45,7 +45,9 @@ def read_trend(problem: Problem) -> Trend:
     points = samples(problem)
     slopes = np.zeros((len(points), count))
     slopes[:, columns] = [slopes_at(point) for point in points]
-    return Trend(slopes[0], slopes.min(axis=0), slopes.max(axis=0))
+    is_unknown = np.isnan(slopes)  # where the objective overflows or is not defined, its slope may be anything
+    least, most = np.where(is_unknown, -np.inf, slopes).min(axis=0), np.where(is_unknown, np.inf, slopes).max(axis=0)
+    return Trend(slopes[0], least, most)
 
 
 def oscillating_terms(problem: Problem) -> Ints:
