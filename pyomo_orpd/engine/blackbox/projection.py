@@ -19,7 +19,7 @@ class Ruler(NamedTuple):
     def measure(self, wanted: Floats, reached: Floats) -> tuple[Floats, Floats]:
         """The squared length of each move, and where it ends. Both are in shares of the ranges."""
         sides = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
-        before, after = ((x.clip(self.lower, self.upper) - self.lower) / sides for x in (wanted, reached))
+        before, after = (x.clip(self.lower, self.upper) / sides for x in (wanted, reached))
         return (after - before) ** 2 @ self.weights, after
 
 
