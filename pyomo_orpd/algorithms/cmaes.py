@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class CMAES:
     an ordinary smooth one. It is told ranks, which carry the constraints. Above 200 controls the
     covariance is diagonal.
     """
+
+    restarts_itself: ClassVar[bool] = True
 
     population: Size | None = None
     sigma: Annotated[float, Within(1e-9)] = 0.2

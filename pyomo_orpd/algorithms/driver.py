@@ -61,6 +61,8 @@ class Rules:
     """Called with the best point after each generation; a true result ends the run."""
     interrupted: Callable[[], bool] = lambda: False
     """Whether Ctrl-C was pressed. Compiled code, or the algorithm, may have discarded its exception."""
+    has_stalled: Callable[[Population], bool] = lambda generation: False
+    """Sees each generation as the algorithm will; a true result ends the search as if the algorithm had finished."""
 
 
 @dataclass
@@ -167,6 +169,8 @@ def _loop(
             told = _penalised(points, result, rules.penalty)
         else:
             told = Population(points, result.objective, result.violation)
+        if rules.has_stalled(told):
+            return Stop.FINISHED
         if rules.constraints == "epsilon":
             run.tolerance = tolerance.shrink(result.violation, run.progress)
 

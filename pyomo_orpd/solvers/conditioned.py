@@ -15,6 +15,7 @@ from pyomo_orpd.arrays import Floats
 from pyomo_orpd.engine.blackbox.reduced_problem import ReducedProblem
 from pyomo_orpd.engine.conditioning.limits import Limits
 from pyomo_orpd.engine.conditioning.space import MOST_CENTRING_STEPS, PROBES, Space
+from pyomo_orpd.solvers.closing_in import close_in
 from pyomo_orpd.stop import Stop
 
 SpaceName = Literal["box", "conditioned"]
@@ -57,7 +58,10 @@ class Search:
         space = self._build() if name == "conditioned" else None
         if space is None:
             self._stages = 1
-            return drive(algorithm, self._box, rng, replace(self._rules, max_evaluations=self._left()), self._record)
+            rules = replace(self._rules, max_evaluations=self._left())
+            if self._reduced.is_tethered:
+                return close_in(algorithm, self._reduced, self._box, rng, rules, self._record)
+            return drive(algorithm, self._box, rng, rules, self._record)
         self._used = "conditioned"
         try:
             return self._run_stages(algorithm, space, rng)

@@ -59,6 +59,8 @@ class ReducedProblem:
         else:
             reduction, self._projection = _reduce(problem, projection, controls)
         self.is_projected = self._projection is not None
+        self.is_tethered = self._projection is not None and self._projection.ruler is not None
+        """Whether a search is charged for the moves of the projection."""
         self.newton_states = sum(len(stage.unknowns) for stage in reduction.stages)
         self.controls = reduction.controls
         """Positions in `problem.variables`."""
@@ -89,7 +91,7 @@ class ReducedProblem:
         if not self.is_quicker_near_a_point:
             return self
         prepared = copy.copy(self)
-        prepared.batch = self.batch.near(self._admissible(x[None])[0])
+        prepared.batch = self.batch.near(self.admissible(x[None])[0])
         return prepared
 
     def evaluate(self, X: ArrayLike) -> Evaluation:
@@ -119,7 +121,7 @@ class ReducedProblem:
 
     def complete(self, x: Floats) -> Floats | None:
         """The value of each of the problem's variables at these controls; None if the equalities have no solution."""
-        point = self.batch.point(self._admissible(x[None])[0])
+        point = self.batch.point(self.admissible(x[None])[0])
         if point is None:
             return None
         values = self._values(point)
@@ -140,7 +142,7 @@ class ReducedProblem:
     def _rounded(self, x: Floats) -> Floats:
         return np.ascontiguousarray(np.where(self.integer, np.rint(x), x) if self._has_integers else x)
 
-    def _admissible(self, rows: Floats) -> Floats:
+    def admissible(self, rows: Floats) -> Floats:
         """The candidates, rounded and projected."""
         return self._projected(self._rounded(rows))
 
