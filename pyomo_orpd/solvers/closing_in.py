@@ -39,7 +39,8 @@ def close_in(
     record: Record,
 ) -> Stop:
     """Search until a rule says stop, first in the whole `box`, which evaluates the candidates of `reduced`."""
-    best, budget = Record(), rules.max_evaluations  # the run's record may also hold the points of other searches
+    best = Record(record.started)  # the run's record may also hold the points of other searches
+    budget = rules.max_evaluations
     converged = 0.0 if getattr(algorithm, "restarts_itself", False) else _CONVERGED
     centre, reach = reduced.x0, math.inf
     while True:

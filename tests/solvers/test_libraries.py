@@ -203,7 +203,8 @@ def test_a_missing_library_says_how_to_install_it(library, advice, monkeypatch):
 
 
 def test_only_pymoo_follows_a_shrinking_tolerance():
-    tolerant, strict = (solve("pymoo", seed=2, population=10, constraints=each) for each in (None, "feasibility"))
+    unprojected = {"seed": 2, "population": 10, "controls": "x"}  # or no candidate would be infeasible
+    tolerant, strict = (solve("pymoo", constraints=each, **unprojected) for each in (None, "feasibility"))
     assert path_of(tolerant) != path_of(strict)
     with pytest.warns(UserWarning, match="'epsilon' is not used"):
         outcome = solve("scipy", constraints="epsilon")
