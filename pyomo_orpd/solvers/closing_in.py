@@ -39,24 +39,23 @@ def close_in(
     record: Record,
 ) -> Stop:
     """Search until a rule says stop, first in the whole `box`, which evaluates the candidates of `reduced`."""
-    best = Record(record.started)  # the run's record may also hold the points of other searches
     budget = rules.max_evaluations
     converged = 0.0 if getattr(algorithm, "restarts_itself", False) else _CONVERGED
     centre, reach = reduced.x0, math.inf
     while True:
-        window, before = _Window(box, centre, reach, best), best.objective
+        window, before = _Window(box, centre, reach), record.objective
         watch = _Watch(window, budget, converged)
         stop = drive(algorithm, window, rng, replace(rules, max_evaluations=budget, has_stalled=watch), record)
-        if not watch.has_stalled or best.x is None:
+        if not watch.has_stalled or record.x is None:
             return stop
         budget = None if budget is None else budget - watch.evaluations
 
-        if math.isinf(best.violation):
+        if math.isinf(record.violation):
             centre = _safe_place(reduced)
             reach = _SHRINKING_AFTER_FAILURES * window.width if window.width > _OVERFLOWING_WIDTH else math.inf
             continue
-        centre = reduced.admissible(best.x[None])[0]
-        has_gained = before - best.objective > _LEAST_GAIN * abs(best.objective)
+        centre = reduced.admissible(record.x[None])[0]
+        has_gained = before - record.objective > _LEAST_GAIN * abs(record.objective)
         if watch.has_failed or not (has_gained or watch.is_loose):  # a better optimum can only lie elsewhere
             reach = math.inf
         elif window.has_at_edge(centre):
@@ -72,21 +71,19 @@ def _safe_place(reduced: ReducedProblem) -> Floats:
 
 
 class _Window:
-    """The part of a box within some reach of a centre. It offers its candidates to `best`.
+    """The part of a box within some reach of a centre.
 
     The reach is the same for all controls, so those with narrow bounds stay free while the loose ones close in.
     """
 
-    def __init__(self, box: Searchable, centre: Floats, reach: float, best: Record) -> None:
-        self._box, self._best, self.integer = box, best, box.integer
+    def __init__(self, box: Searchable, centre: Floats, reach: float) -> None:
+        self._box, self.integer = box, box.integer
         reaches = np.where(box.integer, np.ceil(reach), reach)
         self.lower, self.upper = np.clip([centre - reaches, centre + reaches], box.lower, box.upper)
         self.width = float((self.upper - self.lower).max())
 
     def evaluate(self, X: Floats) -> Any:
-        result = self._box.evaluate(X)
-        self._best.offer_best(X, result.objective, result.violation)
-        return result
+        return self._box.evaluate(X)
 
     def has_at_edge(self, x: Floats) -> bool:
         """Whether the point lies next to a side behind which the box goes on."""
