@@ -241,7 +241,7 @@ def test_the_prices_between_blocks_add_nothing_to_a_convex_optimum():
 
 def test_the_rows_that_a_bound_leaves_out_are_named():
     system = bundled_system("ded5")
-    wavy = replace(system.units[0], emis_quad=-0.01)  # with its exponential, neither convex nor concave
+    wavy = replace(system.units[0], emis_quad=-0.001)  # with its exponential, concave up to 46 MW and convex above
     model = orpd.build_dispatch(replace(system, units=(wavy, *system.units[1:])), demand=500, emission_cap=1e4)
     p = list(model.p.values())
     model.slack = pyo.Var(domain=pyo.NonNegativeReals)

@@ -25,7 +25,7 @@ from pyomo_orpd.reporting.page import Page
 pytestmark = pytest.mark.usefixtures("no_report")
 
 QUICK = {"runs": 2, "max_evaluations": 400, "jobs": 1, "bound": False}
-OLD_FOLDER = next(Path(__file__).parent.parent.glob("**/models/runs.jsonl")).parent
+OLD_FOLDER = Path(__file__).parent.parent / "data" / "release-0.1.0" / "models"
 
 
 def by_hand(values, sign=1.0, bound=None):
@@ -52,6 +52,7 @@ def bold(table):
 def settings_table(comparison, folder, case=None):
     page, results = Page(folder, ()), comparison._results
     add_best_settings(page, results, case or next(iter(results.cases)), "")
+    page.finish()
     return page.tables[0]
 
 
@@ -108,7 +109,7 @@ def stored(tmp_path_factory):
 def test_best_points_pass_the_check_and_a_loaded_folder_gives_the_same_table(stored, case, tmp_path):
     fresh, folder = stored
     table = settings_table(fresh, tmp_path, case)
-    assert settings_table(orpd.load_comparison(folder), tmp_path, case) == table
+    assert settings_table(orpd.load_comparison(folder), tmp_path / "loaded", case) == table
     title = fresh._results.cases[case].objective
     for suffix in ("csv", "json"):
         point = orpd.check(case, tmp_path / f"best-points/2-lshade.{suffix}")

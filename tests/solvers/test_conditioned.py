@@ -208,7 +208,7 @@ def test_a_small_ball_in_a_wide_box(width):
     model.x = pyo.Var(range(3), bounds=(-width, width))
     model.ball = pyo.Constraint(expr=sum(x**2 for x in model.x.values()) <= 1)
     model.distance = pyo.Objective(expr=sum((x - 1) ** 2 for x in model.x.values()))
-    outcome = conditioned(model, max_evaluations=6000)
+    outcome = conditioned(model, max_evaluations=6000, controls="x")  # without the projection onto the ball
     assert outcome.feasible
     assert outcome.objective == pytest.approx((3**0.5 - 1) ** 2, rel=1e-2)
 

@@ -30,7 +30,7 @@ OPTIMUM = (np.linalg.norm(TARGET) - 2) ** 2
 
 
 def ball():
-    """After 1,500 evaluations, random search is still about 2 above the optimum."""
+    """Without the projection, after 1,500 evaluations, random search is still about 2 above the optimum."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(4), bounds=(-4, 5))
     model.inside = pyo.Constraint(expr=sum(x**2 for x in model.x.values()) <= 4)
@@ -44,8 +44,10 @@ def need(library):
 
 
 def solve(library, **options):
+    """Naming the controls turns the projection off, so that the optimiser itself must meet the limit."""
     need(library)
-    return pyo.SolverFactory(f"orpd.{library}").solve(ball(), **{"seed": 1, "max_evaluations": 211} | options).outcome
+    usual = {"seed": 1, "max_evaluations": 211, "controls": "x"}
+    return pyo.SolverFactory(f"orpd.{library}").solve(ball(), **usual | options).outcome
 
 
 def path_of(outcome):
@@ -203,8 +205,7 @@ def test_a_missing_library_says_how_to_install_it(library, advice, monkeypatch):
 
 
 def test_only_pymoo_follows_a_shrinking_tolerance():
-    unprojected = {"seed": 2, "population": 10, "controls": "x"}  # or no candidate would be infeasible
-    tolerant, strict = (solve("pymoo", constraints=each, **unprojected) for each in (None, "feasibility"))
+    tolerant, strict = (solve("pymoo", constraints=each, seed=2, population=10) for each in (None, "feasibility"))
     assert path_of(tolerant) != path_of(strict)
     with pytest.warns(UserWarning, match="'epsilon' is not used"):
         outcome = solve("scipy", constraints="epsilon")
