@@ -111,8 +111,8 @@ def test_best_points_pass_the_check_and_a_loaded_folder_gives_the_same_table(sto
     table = settings_table(fresh, tmp_path, case)
     assert settings_table(orpd.load_comparison(folder), tmp_path / "loaded", case) == table
     title = fresh._results.cases[case].objective
-    for suffix in ("csv", "json"):
-        point = orpd.check(case, tmp_path / f"best-points/2-lshade.{suffix}")
+    for file in ("best-points/2-lshade.csv", "loaded/best-points/2-lshade.json"):
+        point = orpd.check(case, tmp_path / file)
         value = point.loss_mw if case == "ieee14" else point.cost
         assert float(cells(table)[title]["lshade"]) == pytest.approx(value, rel=1e-6)
 
