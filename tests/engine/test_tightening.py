@@ -91,3 +91,11 @@ def test_a_feasible_start_on_the_edge_stays_where_it_is(seed, shape, bounds):
     box = orpd.reduce(model)
     box.load(box.x0)
     assert [x.value for x in model.x.values()] == pytest.approx(start, abs=1e-4)
+
+
+def test_rows_that_share_no_variable_need_no_linear_program(monkeypatch):
+    """The steps of taps are such rows, and their programs would take half as long as a whole search."""
+    solved = []
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *arguments, **_: solved.append(arguments))
+    orpd.reduce(orpd.build_orpd("ieee30"))
+    assert not solved

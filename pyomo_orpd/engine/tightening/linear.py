@@ -35,6 +35,12 @@ class Slabs(NamedTuple):
         matrices, lows, highs = zip(*parts, strict=True)
         return Slabs(sparse.csr_array(sparse.vstack(matrices)), np.concatenate(lows), np.concatenate(highs))
 
+    def in_linked_rows(self) -> Bools:
+        """Whether each variable is in a row that shares a variable with another row."""
+        holds = (self.matrix != 0).astype(int)
+        is_linked = holds @ (holds.sum(axis=0) > 1) > 0
+        return np.asarray(holds.T @ is_linked > 0)
+
     def narrow(self, lower: Floats, upper: Floats, rounding: float = ROUNDING) -> None:
         """Narrow the bounds, in place, to what each row leaves a variable while the others are within theirs."""
         entries = self.matrix.tocoo()
@@ -78,6 +84,9 @@ def narrow_by_programs(slabs: Slabs, lower: Floats, upper: Floats, wanted: Bools
 
     A variable is left alone once the solutions so far cover the share `enough` of its range.
     """
+    wanted = wanted & slabs.in_linked_rows()  # for any other row, `narrow` is exact
+    if not wanted.any():
+        return
     from scipy.optimize import linprog
 
     sides = sparse.csr_array(sparse.vstack([slabs.matrix, -slabs.matrix]))
